@@ -1,0 +1,1 @@
+"""The vocabulary that every floor shares: streams, chunks, recordings, cues and errors."""

@@ -1,0 +1,99 @@
+"""Cues: from markers to labelled stretches, and the plan of a cued session."""
+
+import random
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.recording import Recording, pick_stream, selectors
+from rtsyn.core.streams import Array, Event
+
+REST = "rest"
+MVC = "mvc"  # a maximal contraction: it sets scales, and is no class
+PAUSE = "rtsyn:pause"  # starts a stretch that is left out
+DISCARD = "rtsyn:discard"  # the same, and it voids the latest trial too
+CUE_STREAM = "rtsyn-cues"  # the marker stream of a session that rtsyn leads
+
+
+class Stretch(NamedTuple):
+    """The time from one marker to the next. A stretch that is neither rest nor ``mvc`` is a trial."""
+
+    label: str
+    start: float
+    end: float
+
+    @property
+    def is_trial(self) -> bool:
+        return self.label not in (REST, MVC)
+
+
+def cue_label(marker: str, mapping: Mapping[str, str]) -> str:
+    """The label that a marker starts, or "" for a stretch that is left out. Keys of the mapping may be globs."""
+    text = marker.strip()
+    if text in (PAUSE, DISCARD):
+        return ""
+    if text in mapping:
+        text = mapping[text]
+    else:
+        text = next((label for pattern, label in mapping.items() if fnmatchcase(text, pattern)), text)
+    return text.casefold() if text.casefold() in (REST, MVC) else text
+
+
+def cue_events(recording: Recording, stream: str | None = None) -> list[Event]:
+    """The markers of the stream that holds the cues: the named one, rtsyn's own, or the only one that has any."""
+    candidates = [markers for markers in recording.markers if markers.description.origin != "output"]
+    if stream is not None:
+        return candidates[pick_stream([markers.description for markers in candidates], stream, "cues.stream")].events
+    used = [markers for markers in candidates if markers.events]
+    used = [markers for markers in used if markers.description.name in (CUE_STREAM, "cues")] or used
+    if len(used) > 1:
+        names = selectors([markers.description for markers in candidates])
+        raise RtsynError(
+            f"{recording.name} has several marker streams: "
+            f"{listing(name for name, markers in zip(names, candidates, strict=True) if markers.events)}. "
+            "Pick the cues with --set cues.stream=NAME."
+        )
+    return used[0].events if used else []
+
+
+def to_stretches(events: Sequence[Event], end: float, mapping: Mapping[str, str]) -> list[Stretch]:
+    """Each marker starts a stretch that lasts until the next marker, or until ``end``."""
+    stretches: list[Stretch] = []
+    latest_trial = None
+    for index, event in enumerate(events):
+        if event.text == DISCARD and latest_trial in stretches:
+            stretches.remove(latest_trial)
+        stop = min(events[index + 1].time, end) if index + 1 < len(events) else end
+        stretch = Stretch(cue_label(event.text, mapping), event.time, stop)
+        if stretch.label and stretch.label != REST:
+            latest_trial = stretch
+        if stretch.label and stretch.end > stretch.start:
+            stretches.append(stretch)
+    return stretches
+
+
+def stretch_index(stretches: Sequence[Stretch], times: Array, skip_s: float = 0.0) -> Array:
+    """For each time the index of its stretch, or -1 outside all of them and in the first ``skip_s`` of each."""
+    if not stretches:
+        return np.full(len(times), -1)
+    starts = np.array([stretch.start for stretch in stretches])
+    ends = np.array([stretch.end for stretch in stretches])
+    index = np.searchsorted(starts, times, side="right") - 1
+    inside = (index >= 0) & (times >= starts[index] + skip_s) & (times < ends[index])
+    return np.where(inside, index, -1)
+
+
+def plan_session(
+    tasks: Sequence[str], repetitions: int, hold_s: float, rest_s: float, seed: int = 0, mvc_count: int = 0
+) -> list[Stretch]:
+    """Rest and trials in turn, from time 0: maximal contractions first, then each round of tasks in seeded order."""
+    shuffler = random.Random(seed)
+    labels = [MVC] * mvc_count + [task for _ in range(repetitions) for task in shuffler.sample(list(tasks), len(tasks))]
+    plan = [Stretch(REST, 0.0, rest_s)]
+    for label in labels:
+        start = plan[-1].end
+        plan += [Stretch(label, start, start + hold_s), Stretch(REST, start + hold_s, start + hold_s + rest_s)]
+    return plan

@@ -1,0 +1,27 @@
+"""The one error that users see, and helpers for wording it."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+
+class RtsynError(ValueError):
+    """Bad input. The message is short, and names the cause and the remedy."""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names joined for a message, cut short where there are many."""
+    texts = [str(name) for name in names]
+    if len(texts) > most:
+        return f"{', '.join(texts[:most])} and {len(texts) - most} more"
+    return ", ".join(texts) or "none"
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise RtsynError(
+            f'{purpose} needs the package {module}. In the rtsyn folder, run: pip install ".[{extra}]"'
+        ) from error

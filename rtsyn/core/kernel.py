@@ -1,0 +1,16 @@
+"""How hot loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, without the GIL, and keep the result on disk where any folder can be written."""
+    try:
+        return cast(_Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
+    except RuntimeError:
+        return cast(_Function, numba.njit(function, nogil=True, error_model="numpy"))

@@ -1,0 +1,32 @@
+"""Writing files so that nothing is replaced by accident, and nothing is left half written."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rtsyn.core.errors import RtsynError
+
+
+def check_target(path: Path, force: bool) -> None:
+    """Refuse, before any work is done, a path that could not or should not be written."""
+    if path.is_dir():
+        raise RtsynError(f"{path} is a folder. Give a file name.")
+    if path.exists() and not force:
+        raise RtsynError(f"{path} exists. Choose another name, or replace it with --force.")
+    if not path.parent.is_dir():
+        raise RtsynError(f"The folder {path.parent} does not exist. Create it, or choose another path.")
+
+
+@contextmanager
+def whole_file(path: Path, force: bool) -> Iterator[Path]:
+    """Yield a temporary path beside ``path``, which takes its place once the block has ended well."""
+    check_target(path, force)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise RtsynError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,88 @@
+"""What a stream is, and a piece of one. Arrays are samples × channels; times are seconds on the LSL clock."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# Who made a stream: "" for an amplifier or any other program, else the part of rtsyn that marked it.
+Origin: TypeAlias = Literal["", "replay", "simulate", "output"]
+
+# Rates this close count as the same: amplifiers' crystals and measured rates differ by less.
+RATE_TOLERANCE = 0.02
+
+
+class Chunk(NamedTuple):
+    """Consecutive samples (samples × channels) with one time stamp each."""
+
+    samples: Array
+    times: Array
+
+
+class Event(NamedTuple):
+    """Something that happened at one time: a marker, a fault, a change of class."""
+
+    time: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column of a stream. ``type`` and ``unit`` are as the source states them, or empty."""
+
+    label: str
+    type: str = ""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class StreamDescription:
+    """All that is known of a stream apart from its samples.
+
+    ``rate_hz`` is the rate that rtsyn uses: 0 for markers, and the measured rate where a recording's declared rate is
+    false. ``declared_hz`` is set only then. Labels are unique within a stream; unlabelled channels are "1", "2", ….
+    """
+
+    name: str
+    type: str
+    rate_hz: float
+    channels: tuple[Channel, ...]
+    source_id: str = ""
+    host: str = ""
+    origin: Origin = ""
+    declared_hz: float | None = None
+
+    @property
+    def labels(self) -> list[str]:
+        return [channel.label for channel in self.channels]
+
+    @property
+    def is_playback(self) -> bool:
+        return self.origin in ("replay", "simulate")
+
+
+@dataclass(frozen=True)
+class Output:
+    """One of a model's outputs. Its last channel is ``valid``, and ``rest`` is the whole sample sent in doubt.
+
+    ``kind`` is the output's name, or "classes" or "lag" for a decoder. ``inputs`` are the keys of the model's inputs
+    that it depends on.
+    """
+
+    name: str
+    kind: str
+    channels: tuple[Channel, ...]
+    rate_hz: float
+    rest: tuple[float, ...]
+    inputs: frozenset[str]
+    delay_s: float = 0.0
+
+    @property
+    def labels(self) -> list[str]:
+        return [channel.label for channel in self.channels]
+
+
+def same_rate(first_hz: float, second_hz: float) -> bool:
+    return abs(first_hz - second_hz) <= RATE_TOLERANCE * max(first_hz, second_hz)

@@ -1,0 +1,1 @@
+"""From a recording and a protocol to a model, and scores of a model."""

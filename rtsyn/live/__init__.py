@@ -1,0 +1,1 @@
+"""All that touches LSL or a clock."""

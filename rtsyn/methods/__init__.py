@@ -1,0 +1,1 @@
+"""Estimators and measures on plain arrays."""

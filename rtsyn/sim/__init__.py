@@ -1,0 +1,1 @@
+"""The virtual subject: EMG, EEG and motion with a planted truth."""

@@ -1,0 +1,1 @@
+"""The monitor, the cue window and the report."""
