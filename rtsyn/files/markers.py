@@ -1,0 +1,92 @@
+"""From marker streams, trigger channels, label columns and annotations to markers."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from rtsyn.core.recording import Markers
+from rtsyn.core.streams import Array, Channel, Event, StreamDescription
+from rtsyn.files.roles import is_marker_type
+from rtsyn.files.timing import is_regular
+
+_PULSE_S = 0.25  # a code held no longer than this marks a moment; a longer one marks the time for which it is held
+
+
+def new_markers(name: str, events: list[Event]) -> Markers:
+    return Markers(StreamDescription(name, "Markers", 0.0, (Channel("marker"),)), events)
+
+
+def is_marker_stream(description: StreamDescription, samples: Array, times: Array) -> bool:
+    """Whether a numeric stream holds codes: it is typed so, or it sends a few whole numbers now and then."""
+    if is_marker_type(description.type):
+        return description.rate_hz == 0 or len(description.channels) == 1
+    if description.rate_hz > 0 or len(description.channels) > 8 or is_regular(times):
+        return False
+    return len(times) > 0 and bool((samples == np.round(samples)).all())
+
+
+def marker_text(row: Iterable[object]) -> str:
+    """One sample of a marker stream as text: whole numbers without a point, several channels joined by commas."""
+    return ",".join(_cell_text(cell) for cell in row).rstrip(",")
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float | np.floating) and abs(cell) < 2**63 and cell == int(cell):
+        return str(int(cell))
+    return str(cell)
+
+
+def marker_events(samples: Array, times: Array, is_sampled: bool) -> list[Event]:
+    """The markers of a marker stream, in time order. One that is sampled like a signal counts where it changes."""
+    if is_sampled and is_regular(times):
+        if samples.dtype != object:
+            return trigger_events(samples[:, 0], times)
+        return label_events(np.array([marker_text(row) for row in samples], object), times)
+    return [Event(float(times[index]), marker_text(samples[index])) for index in np.argsort(times, kind="stable")]
+
+
+def trigger_events(codes: Array, times: Array) -> list[Event]:
+    """The onsets of a trigger channel's codes.
+
+    A pulse starts a stretch that lasts until the next one. Where codes are held instead, the return to idle starts a
+    stretch too, under the idle code's own number.
+    """
+    codes = np.where(np.isfinite(codes), codes, 0)
+    starts = _run_starts(codes)
+    if len(starts) < 2:
+        return []
+    values, durations_s = codes[starts], np.diff(times[starts], append=times[-1])
+    distinct, which = np.unique(values, return_inverse=True)
+    is_onset = values != distinct[np.argmax(np.bincount(which, durations_s))]
+    if np.median(durations_s[is_onset]) <= _PULSE_S:
+        starts = starts[is_onset]
+    return sorted(Event(float(times[start]), _cell_text(codes[start])) for start in starts)
+
+
+def label_events(labels: Array, times: Array) -> list[Event]:
+    """The changes in a column of text. Blank cells end a label that fills its rows, but not one that is given once."""
+    starts = _run_starts(labels)
+    is_label = labels[starts] != ""
+    if not is_label.any():
+        return []
+    if np.median(np.diff(starts, append=len(labels))[is_label]) == 1:
+        starts = starts[is_label]
+    elif not is_label[0]:
+        starts = starts[1:]
+    return sorted(Event(float(times[start]), labels[start]) for start in starts)
+
+
+def annotation_events(annotations: Iterable[tuple[float, float, str]]) -> list[Event]:
+    """Markers for (onset, duration, text). Where a lasting one ends before the next begins, a blank marker ends it."""
+    ordered = sorted(annotations, key=lambda annotation: annotation[0])
+    events = []
+    for index, (onset, duration_s, text) in enumerate(ordered):
+        events.append(Event(onset, text))
+        following = ordered[index + 1][0] if index + 1 < len(ordered) else np.inf
+        if duration_s > _PULSE_S and following - (onset + duration_s) > _PULSE_S:
+            events.append(Event(onset + duration_s, ""))
+    return events
+
+
+def _run_starts(values: Array) -> Array:
+    return np.flatnonzero(np.r_[len(values) > 0, values[1:] != values[:-1]])

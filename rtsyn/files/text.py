@@ -1,0 +1,92 @@
+"""Text files as editors and spreadsheets save them: any usual encoding, byte-order mark or line end."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rtsyn.core.errors import RtsynError
+from rtsyn.files.limits import MAX_TEXT_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+_CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever keeps a file from being read into a message."""
+    try:
+        if path.is_dir():
+            raise RtsynError(f"{path} is a folder. Give a file in it.")
+        if not path.exists():
+            raise RtsynError(f"{path} does not exist. Check the path.")
+        if not path.is_file():
+            raise RtsynError(f"{path} is not an ordinary file. Save the data to a file first.")
+        yield
+    except OSError as error:
+        raise RtsynError(f"Cannot read {path}: {error.strerror or error}. Check the file and its rights.") from error
+    except MemoryError as error:
+        raise RtsynError(f"{path} does not fit in this computer's memory. Split it, or use a larger one.") from error
+
+
+def find_encoding(content: bytes) -> str | None:
+    """The encoding of a text or of its beginning, or None for what is no text."""
+    encoding = _marked_encoding(content) or _unmarked_encoding(content)
+    text = content[:65536].decode(encoding, "replace").rstrip("\0")
+    return None if len(_CONTROLS.findall(text)) > len(text) / 100 else encoding
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4096].rstrip(b"\0")
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _unmarked_encoding(content: bytes) -> str:
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(content)
+    except UnicodeDecodeError:
+        # Western text has its accents among plain letters; other scripts come in runs. Guesses are poor on the first.
+        if not re.search(rb"[\x80-\xff]{4}", content):
+            return "cp1252"
+        from charset_normalizer import from_bytes
+
+        lines = b"\n".join(line for line in content.splitlines() if not line.isascii())
+        guess = from_bytes(lines[:65536], cp_isolation=_CODE_PAGES).best()
+        return guess.encoding if guess else "cp1252"
+    return "utf-8"
+
+
+def read_text(path: str | Path) -> str:
+    """The text of a small file, with no byte-order mark and with "\\n" between lines."""
+    path = Path(path)
+    with reading(path), path.open("rb") as file:
+        content = file.read(MAX_TEXT_BYTES + 1)
+    if len(content) > MAX_TEXT_BYTES:
+        raise RtsynError(f"{path} is larger than {MAX_TEXT_BYTES >> 20} MiB. Check that it is the right file.")
+    encoding = find_encoding(content)
+    if encoding is None:
+        raise RtsynError(f"{path} is not a text file. Save it as plain text, or a spreadsheet as CSV.")
+    text = content.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def decode_text(content: bytes) -> str:
+    """A label or marker: UTF-8, or else what a Western Windows program would have meant."""
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
