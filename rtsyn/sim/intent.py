@@ -1,0 +1,105 @@
+"""What the virtual subject means to do: from cues to synergy activations, as a function of time."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtsyn.core.cues import MVC, REST, cue_label
+from rtsyn.core.streams import Array
+from rtsyn.sim.noise import generator
+
+REACTION_S = (0.15, 0.25)
+_RISE_S = (0.2, 0.35)
+_SWAY = 0.08  # no effort is held quite steady
+_SWAY_HZ = (0.2, 0.9)
+_MVC_LEVEL = 1.6
+
+
+def smooth_step(progress: Array) -> Array:
+    """From 0 to 1 as ``progress`` goes from 0 to 1, without corners."""
+    clipped = np.clip(progress, 0.0, 1.0)
+    return clipped * clipped * (3 - 2 * clipped)
+
+
+@dataclass
+class Effort:
+    """The response to one cue. It ends in response to the next."""
+
+    label: str
+    cue_s: float
+    onset_s: float
+    rise_s: float
+    level: Array  # by synergy
+    sway_hz: Array  # 2 × synergies
+    lateness: Array  # by synergy: the share of a paretic limb's timing error, from 0.5 to 1.5
+    release_s: float = np.inf
+
+    def gate(self, times_s: Array) -> Array:
+        """0 before and after the effort, and 1 while it is held."""
+        rising = smooth_step((times_s - self.onset_s) / self.rise_s)
+        return rising * (1 - smooth_step((times_s - self.release_s) / self.rise_s))
+
+
+class Intent:
+    """The cues so far. Every part of the subject reads them here, at its own rate."""
+
+    def __init__(self, seed: int, synergies: int, tasks: Sequence[str]) -> None:
+        self.tasks = tuple(tasks)
+        self.synergies = synergies
+        self._seed = seed
+        self._rng = generator(seed, "trials")
+        self._efforts: list[Effort] = []
+        self._cue_times_s = [-np.inf]
+        self._told_to_rest = [False]
+
+    def pattern(self, label: str) -> Array:
+        """How strongly a label recruits each synergy, on average."""
+        if label == MVC:
+            return np.full(self.synergies, _MVC_LEVEL)
+        if label in self.tasks[: self.synergies]:
+            return np.eye(self.synergies)[self.tasks.index(label)]
+        mixture = generator(self._seed, f"pattern {label}").uniform(size=self.synergies) ** 2
+        return mixture / mixture.max()
+
+    def cue(self, marker: str, time_s: float) -> None:
+        label = cue_label(marker, {}) or REST
+        self._cue_times_s.append(time_s)
+        self._told_to_rest.append(label == REST)
+        rng, count = self._rng, self.synergies
+        onset_s = time_s + rng.uniform(*REACTION_S)
+        if self._efforts and self._efforts[-1].release_s == np.inf:
+            self._efforts[-1].release_s = onset_s
+        if label != REST:
+            overflow = np.maximum(rng.normal(0.01, 0.04, count), 0.0)
+            level = self.pattern(label) * rng.lognormal(0.0, 0.1) * rng.lognormal(0.0, 0.05, count) + overflow
+            sway_hz = rng.uniform(*_SWAY_HZ, (2, count)) * rng.choice([-1, 1], (2, count))
+            lateness = rng.uniform(0.5, 1.5, count)
+            self._efforts.append(Effort(label, time_s, onset_s, rng.uniform(*_RISE_S), level, sway_hz, lateness))
+
+    def told_to_rest(self, times_s: Array) -> Array:
+        """Whether the latest cue at each time was rest. Before the first cue it was not."""
+        first, last = (bisect_right(self._cue_times_s, time_s) for time_s in (times_s.min(), times_s.max()))
+        passed = np.searchsorted(self._cue_times_s[first:last], times_s, side="right")
+        return np.array(self._told_to_rest[first - 1 : last])[passed]
+
+    def efforts(self, times_s: Array, linger_s: float = 0.0) -> Iterator[tuple[Effort, slice]]:
+        """Each effort that touches the rising ``times_s``, and the rows from its cue to ``linger_s`` after its end."""
+        if not len(times_s):
+            return
+        reach_s = _RISE_S[1] + linger_s
+        for index in reversed(range(bisect_right(self._efforts, times_s[-1], key=lambda effort: effort.cue_s))):
+            effort = self._efforts[index]
+            if effort.release_s + reach_s + REACTION_S[1] < times_s[0]:
+                return
+            yield effort, slice(*np.searchsorted(times_s, [effort.cue_s, effort.release_s + reach_s]))
+
+    def activations(self, times_s: Array, timing_error_s: float = 0.0) -> Array:
+        """Samples × synergies at rising times. With a timing error, each synergy of each trial is late by about that."""
+        activations = np.zeros((len(times_s), self.synergies))
+        for effort, rows in self.efforts(times_s, 1.5 * timing_error_s):
+            own_times_s = times_s[rows, None] - timing_error_s * effort.lateness
+            sway = np.sin(2 * np.pi * effort.sway_hz * (own_times_s - effort.onset_s)[:, None]).sum(axis=1)
+            activations[rows] += effort.level * effort.gate(own_times_s) * (1 + _SWAY * sway)
+        return activations
