@@ -1,0 +1,122 @@
+"""What a source's stamps and pace mean on the local clock. Nothing here reads a clock: callers say what time it is."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from rtsyn.core.streams import Array
+
+# A source that delivers this share more or less than it should has a false rate.
+FALSE_RATE = 0.1
+# Stamps this near the local clock are taken as they are.
+_TRUSTED_S = 0.5
+# How fast a source's clock may drift from ours, as a share of the time that passes.
+_DRIFT = 0.1
+# A backlog drains. Lateness that has held for this long is the source's clock instead.
+_STEADY_S = 0.5
+_JITTER_S = 0.05
+# Stamps that stray by this much from their neighbours come from a clock that was set, or are corrupt.
+_STEP_S = 1.0
+
+
+class ClockMap:
+    """Takes a regular stream's stamps to the local clock, and tells how late each chunk is.
+
+    LSL's own offset between the two computers is used where it makes the stamps sane; on one computer it is zero.
+    A source that stamps with another clock, such as Unix time, is mapped by when its samples arrive.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self.offset_s = 0.0
+        self.late_s = 0.0  # how much later than usual the newest sample came
+        self.foreign_s = 0.0  # how far behind the LSL clock a foreign clock is; 0 for none, or while unknown
+        self._period_s = 1 / rate_hz
+        self._usual_lag_s = math.inf
+        self._arrived = 0.0
+        self._newest = 0.0
+        self._late_since = (0.0, math.inf)  # a time, and the lag then
+
+    def to_local(self, stamps: Array, now: float, lsl_offset_s: float | None) -> Array:
+        """``lsl_offset_s`` is LSL's measure of the offset between the computers, or None while there is none."""
+        newest = float(stamps[-1])
+        # Written so that NaN fails the comparison too.
+        if not np.ptp(stamps) < _STEP_S + len(stamps) * self._period_s:
+            newest = newest if math.isfinite(newest) else now - self.offset_s
+            stamps = newest - self._period_s * np.arange(len(stamps))[::-1]
+        lag_s = now - newest
+        drift_s = _DRIFT * min(now - self._arrived, _STEADY_S)
+        was_set = newest < self._newest - _STEP_S or lag_s < self._usual_lag_s - _TRUSTED_S or self._holds(lag_s, now)
+        self._usual_lag_s = lag_s if was_set else min(lag_s, self._usual_lag_s + drift_s)
+        self._arrived, self._newest = now, newest
+        self.late_s = lag_s - self._usual_lag_s
+
+        error_s = self._usual_lag_s - (lsl_offset_s or 0.0)
+        is_foreign = abs(error_s) > _TRUSTED_S
+        self.foreign_s = error_s if is_foreign and lsl_offset_s is not None else 0.0
+        target_s = self._usual_lag_s if is_foreign else lsl_offset_s or 0.0
+        miss_s = target_s - self.offset_s
+        if was_set or (not is_foreign and abs(miss_s) < 2 * drift_s):
+            self.offset_s = target_s
+        elif not is_foreign or abs(miss_s) > _JITTER_S:
+            # By degrees, so that the correction does not look like a gap.
+            self.offset_s += math.copysign(min(2 * drift_s, abs(miss_s)), miss_s)
+        return stamps + self.offset_s if self.offset_s else stamps
+
+    def _holds(self, lag_s: float, now: float) -> bool:
+        since, lag_then_s = self._late_since
+        if lag_s - self._usual_lag_s < 2 * _JITTER_S:
+            self._late_since = (now, math.inf)
+        elif lag_s < lag_then_s - _JITTER_S or now - self._arrived > _STEP_S:
+            self._late_since = (now, lag_s)
+        else:
+            return now - since > _STEADY_S
+        return False
+
+
+def foreign_clock_note(name: str, behind_s: float) -> str:
+    """The diagnosis of a foreign clock."""
+    side = "behind" if behind_s > 0 else "ahead of"
+    guess = ", which looks like Unix time" if behind_s < -1e9 else ""
+    return (
+        f"Stream {name!r} has a foreign clock: its stamps are {abs(behind_s):.1f} s {side} the LSL clock{guess}. "
+        "They are mapped by arrival time; for exact timing, have the source stamp with local_clock()."
+    )
+
+
+class RateMeter:
+    """Notices a source that keeps delivering at another rate than it should.
+
+    A gap or a stall slows one stretch of time and speeds up the next. A false rate bends them all the same way.
+    """
+
+    _BLOCK_S = 0.5
+    _BLOCKS = 4
+    _TRUE_AGAIN = 0.07
+
+    def __init__(self, rate_hz: float) -> None:
+        self.is_false = False
+        self.measured_hz = rate_hz
+        self._rate_hz = rate_hz
+        self._start: float | None = None
+        self._count = 0
+        self._blocks_hz: deque[float] = deque(maxlen=self._BLOCKS)
+
+    def add(self, count: int, now: float) -> None:
+        if self._start is None:
+            self._start = now
+            return
+        if now - self._start >= self._BLOCK_S:
+            # Counted up to this chunk and not with it, since a chunk may come in several parts.
+            self._blocks_hz.append(self._count / (now - self._start))
+            self._start, self._count = now, 0
+            self._judge()
+        self._count += count
+
+    def _judge(self) -> None:
+        self.measured_hz = sum(self._blocks_hz) / len(self._blocks_hz)
+        errors = [block_hz / self._rate_hz - 1 for block_hz in self._blocks_hz]
+        if self.is_false:
+            self.is_false = abs(self.measured_hz / self._rate_hz - 1) > self._TRUE_AGAIN
+        elif len(errors) == self._BLOCKS:
+            self.is_false = min(errors) > FALSE_RATE or max(errors) < -FALSE_RATE
