@@ -14,6 +14,7 @@ from rtsyn.core.errors import RtsynError
 
 _RIDGES = np.logspace(-6, 2, 17)
 _INNER_FOLDS = 5
+_LEAST_ERROR = 0.01  # of the target's variance, so that a block of pure rest cannot decide alone either
 _CHUNK_ROWS = 2048
 
 
@@ -91,14 +92,17 @@ def fit_ridge(
     sums = [_sums(series, targets, mean, block) for block in blocks]
     gram, cross = (np.sum(parts, axis=0) for parts in zip(*sums, strict=True))
     if ridge is None:
-        errors = np.zeros((len(_RIDGES), targets.shape[1]))
-        for held_gram, held_cross in sums:
+        costs = np.zeros((len(_RIDGES), targets.shape[1]))
+        floor = _LEAST_ERROR * targets[rows].var(axis=0) + np.finfo(float).tiny
+        for block, (held_gram, held_cross) in zip(blocks, sums, strict=True):
             solver = RidgeSolver(gram - held_gram)
-            for error, candidate in zip(errors, _RIDGES, strict=True):
+            squares = ((targets[block] - mean) ** 2).sum(axis=0)
+            for cost, candidate in zip(costs, _RIDGES, strict=True):
                 weights = solver.solve(cross - held_cross, candidate)
-                # The squared error, less the targets' own sum of squares, which is the same for every ridge.
-                error += (weights * (held_gram @ weights - 2 * held_cross)).sum(axis=0)
-        ridges = _RIDGES[errors.argmin(axis=0)]
+                error = squares + (weights * (held_gram @ weights - 2 * held_cross)).sum(axis=0)
+                # The logarithm keeps one odd block, with an artefact or the only strong effort, from deciding alone.
+                cost += len(block) * np.log(np.maximum(error, 0) / len(block) + floor)
+        ridges = _RIDGES[costs.argmin(axis=0)]
     else:
         ridges = np.full(targets.shape[1], float(ridge))
     solver = RidgeSolver(gram)

@@ -17,7 +17,7 @@ class LagScores(NamedTuple):
     predictions: np.ndarray  # samples × targets; NaN in the rows that were left out
     r: np.ndarray  # Pearson's r, for each target
     r2: np.ndarray
-    chance_r: np.ndarray  # the 95th percentile of r over the shuffles; NaN without shuffles
+    chance_r: np.ndarray  # the 95th percentile of r over the shuffles, at least 0; NaN without shuffles
 
 
 def validate_lags(
@@ -72,7 +72,8 @@ def validate_lags(
         for done in range(0, shuffles, batch)
     ]
     chance_r = np.percentile(np.vstack(by_chance), 95, axis=0) if shuffles else np.full_like(r, np.nan)
-    return LagScores(predictions, r, r2, chance_r)
+    # Predicting the other folds' mean makes r negative, and a negative r must never pass for better than chance.
+    return LagScores(predictions, r, r2, np.maximum(chance_r, 0))
 
 
 def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:

@@ -47,10 +47,21 @@ def test_equals_scikit_learns_ridge_on_standardised_lags_whatever_the_units():
 def test_chooses_the_ridge_that_a_grid_search_over_blocks_chooses():
     samples, targets, _ = planted(rows=200, noise=8)
     ridges = np.logspace(-2, 1, 7)
+
+    def log_likelihood(model, design, truth):
+        return -np.log(np.mean((model.predict(design) - truth) ** 2))
+
     pipeline = make_pipeline(StandardScaler(), Ridge())
-    search = GridSearchCV(pipeline, {"ridge__alpha": ridges * 160}, scoring="neg_mean_squared_error", cv=KFold(5))
+    search = GridSearchCV(pipeline, {"ridge__alpha": ridges * 160}, scoring=log_likelihood, cv=KFold(5))
     search.fit(lagged(samples, 4, 3), targets[:, 0])
     assert LagRegression(4, 3).fit(samples, targets).ridge_[0] == pytest.approx(ridges[search.best_index_])
+
+
+def test_one_block_with_an_artefact_does_not_decide_the_ridge():
+    samples, targets, _ = planted(noise=0.1)
+    samples = np.column_stack([samples, samples[:, 0] + 0.1 * np.random.default_rng(1).normal(size=len(samples))])
+    samples[:50, 0] += 30
+    assert LagRegression(4, 3).fit(samples, targets).ridge_.max() < 0.1
 
 
 def test_groups_stay_whole_when_the_ridge_is_chosen():

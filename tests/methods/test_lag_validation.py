@@ -36,7 +36,7 @@ def test_predictions_are_those_of_a_model_that_never_saw_the_fold(trials):
 
 def test_a_shuffle_equals_fitting_again_on_the_moved_targets():
     trials = np.repeat(np.arange(6), 50)
-    samples = slow_noise(1, 300, 3)
+    samples = slow_noise(1, 300, 3) + 5 * np.sin(np.arange(300) * np.pi / 25)[:, None]
     target = samples[:, 0] + slow_noise(2, 300, 1)[:, 0]
     moved = target.reshape(6, 50)[np.random.default_rng(5).permutation(6)].ravel()
     predictions = np.zeros(300)
