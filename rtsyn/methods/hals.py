@@ -33,14 +33,23 @@ def _update_rows(gram: Array, target: Array, factor: Array, row: Array) -> None:
             continue
         for column in range(width):
             row[column] = target[index, column]
-        for other in range(count):
-            if other != index:
-                overlap = gram[index, other]
-                for column in range(width):
-                    row[column] -= overlap * factor[other, column]
-        scale = 1.0 / gram[index, index]
+        # Four rows at a time: reading and writing ``row`` costs more than the arithmetic.
+        overlap, grouped = gram[index], count - count % 4
+        for other in range(0, grouped, 4):
+            first, second, third, fourth = overlap[other], overlap[other + 1], overlap[other + 2], overlap[other + 3]
+            for column in range(width):
+                row[column] -= (first * factor[other, column] + second * factor[other + 1, column]) + (
+                    third * factor[other + 2, column] + fourth * factor[other + 3, column]
+                )
+        for other in range(grouped, count):
+            first = overlap[other]
+            for column in range(width):
+                row[column] -= first * factor[other, column]
+        scale = 1.0 / overlap[index]
         for column in range(width):
-            factor[index, column] = max(row[column] * scale, 0.0)
+            row[column] = max(factor[index, column] + row[column] * scale, 0.0)
+        for column in range(width):
+            factor[index, column] = row[column]
 
 
 @kernel
@@ -71,12 +80,12 @@ def _alternate(blocks: Array, activations: Array, weights: Array, sweeps: int) -
 
 
 @kernel
-def _descend(blocks: Array, activations: Array, weights: Array, tolerance: float, first_sweeps: int) -> float:
+def _descend(blocks: Array, activations: Array, weights: Array, tolerance: float) -> float:
     """Improve ``weights`` in place until the loss settles, and return it. The blocks have unit energy."""
     ahead = weights.copy()
     loss, momentum, settled = np.inf, 0.5, 0
     for step in range(_MOST_PASSES):
-        new_loss = 1.0 - _alternate(blocks, activations, ahead, 2 if step else first_sweeps)
+        new_loss = 1.0 - _alternate(blocks, activations, ahead, 2 if step else 6)
         improved = new_loss <= loss
         settled = settled + 1 if abs(loss - new_loss) < tolerance * (new_loss + 1e-3) else 0
         momentum = min(1.1 * momentum, 0.95) if improved else 0.6 * momentum
@@ -87,7 +96,7 @@ def _descend(blocks: Array, activations: Array, weights: Array, tolerance: float
                 ahead[synergy, channel] = max(new + reach * (new - weights[synergy, channel]), 0.0)
                 weights[synergy, channel] = new
         loss = new_loss
-        if settled == 3:
+        if settled == 2:
             break
     return loss
 
@@ -100,10 +109,18 @@ class Problem:
         count = -(-rows // _BLOCK_ROWS)
         # Rows of zeros fill the last block: their activations are 0, so they change nothing.
         padded = np.zeros((count * -(-rows // count), channels))
-        padded[:rows] = samples / (np.abs(samples).max() or 1.0)
-        padded /= np.linalg.norm(padded) or 1.0
+        padded[:rows] = samples
+        padded *= 1.0 / (np.linalg.norm(padded) or 1.0)
         self.samples = padded[:rows]
         self._blocks = padded.reshape(count, -1, channels)
+
+    def principal_start(self, count: int) -> Array:
+        """Weights from the stronger side of each principal axis (after Boutsidis & Gallopoulos 2008)."""
+        axes = np.linalg.eigh(self.samples.T @ self.samples)[1].T[::-1][:count]
+        sides = np.maximum([axes, -axes], 0.0)
+        scores = axes @ self.samples.T
+        strength = np.sum(sides**2, axis=2) * np.sum(np.maximum([scores, -scores], 0.0) ** 2, axis=2)
+        return sides[strength.argmax(axis=0), np.arange(count)] + 0.01
 
     def random_start(self, count: int, rng: np.random.Generator) -> Array:
         """Weights near samples that are strong and unlike each other, as k-means++ picks its centres."""
@@ -123,7 +140,7 @@ class Problem:
         """The local optimum reached from ``start``; it stops once a pass gains less than this share of the loss."""
         weights = np.array(start, dtype=np.float64, order="C")
         activations = np.zeros((len(self._blocks), len(weights), self._blocks.shape[1]))
-        loss = _descend(self._blocks, activations, weights, tolerance, 8)
+        loss = _descend(self._blocks, activations, weights, tolerance)
         # A synergy that the samples have no use for still needs a direction.
         weights[~weights.any(axis=1)] = 1.0
         return Factors(weights / np.linalg.norm(weights, axis=1, keepdims=True), loss)

@@ -15,8 +15,9 @@ from rtsyn.core.streams import Array
 from rtsyn.methods.hals import Factors, Problem, in_threads, spread_rows
 
 _SEARCH_ROWS = 2000  # the starts compete on this many samples, and the winner is refined on all
-_TOLERANCE = 2e-5
-_REFINING_TOLERANCE = 1e-4
+_SEARCH_TOLERANCE = 3e-4
+_REFINING_TOLERANCE = 3e-3  # passes over all samples are dear, and what the search left is gained in the first few
+_TOLERANCE = 1e-5  # for input that is short enough to be searched whole
 
 
 def check_envelopes(samples: Array, fitting: bool = True) -> None:
@@ -51,7 +52,7 @@ class SynergyNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
     n_components : int, default=4
         The number of synergies.
     n_init : int, default=10
-        The number of random starts.
+        The number of starts: one from the principal axes, the others random.
     random_state : int, RandomState or None, default=0
         Seeds the starts.
 
@@ -73,12 +74,16 @@ class SynergyNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         check_envelopes(samples)
         search = Problem(samples[spread_rows(len(samples), _SEARCH_ROWS)])
 
-        def attempt(rng: np.random.Generator) -> Factors:
-            return search.solve(search.random_start(self.n_components, rng), _TOLERANCE)
+        count, is_long = self.n_components, len(samples) > _SEARCH_ROWS
 
-        starts = [partial(attempt, rng) for rng in start_generators(self.random_state, self.n_init)]
+        def attempt(number: int, rng: np.random.Generator) -> Factors:
+            principal = number == 0 and count <= min(samples.shape)
+            start = search.principal_start(count) if principal else search.random_start(count, rng)
+            return search.solve(start, _SEARCH_TOLERANCE if is_long else _TOLERANCE)
+
+        starts = [partial(attempt, *start) for start in enumerate(start_generators(self.random_state, self.n_init))]
         best = min(in_threads(starts), key=lambda factors: factors.loss)
-        if len(samples) > _SEARCH_ROWS:
+        if is_long:
             (best,) = in_threads([partial(Problem(samples).solve, best.weights, _REFINING_TOLERANCE)])
         self.components_ = best.weights[stable_order(best.weights)]
         self._n_features_out = self.n_components

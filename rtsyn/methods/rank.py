@@ -22,11 +22,18 @@ MOST_RANKS = 20  # a dense grid has hundreds of channels but not of synergies, a
 _VAF_GAIN = 0.03
 _HALVES = 10
 _FOLDS = 20
-_STARTS = 5
-_CURVE_TOLERANCE = 2e-5  # the knee rule reads small bends of the in-sample curve
+_STARTS = (4, 24)  # short input has more local optima, and can afford more starts
+_CURVE_TOLERANCE = 5e-5  # the knee rule reads small bends of the in-sample curve
 _FOLD_TOLERANCE = 1e-3
 _VALUES = 48_000  # samples × channels that are kept of long input
 _ROWS = (600, 3000)
+
+
+def largest_rank(channels: int, max_count: int | None = None) -> int:
+    """Where a sweep ends: by default at ¾ of the channels, rounded up, and never beyond ``MOST_RANKS``."""
+    max_count = ceil(0.75 * channels) if max_count is None else max_count
+    check_counts(max_count=max_count)
+    return min(max_count, MOST_RANKS)
 
 
 def knee_rank(curve: Array, threshold: float) -> int | None:
@@ -41,19 +48,25 @@ def knee_rank(curve: Array, threshold: float) -> int | None:
     return None
 
 
-def curvature_rank(curve: Array) -> int | None:
-    """The rank at which a curve over ranks 1, 2, … bends down most sharply, with both axes scaled to 0-1.
-
-    The curve is taken to start from a fit of 0 at rank 0. Without that point a single synergy, which is what Cheng &
-    Burdick 2018 find, could never be chosen.
-    """
-    fits = np.concatenate([[0.0], curve])
-    if len(curve) < 2 or not np.ptp(fits):
+def _sharpest_bend(fits: Array) -> int | None:
+    """The index of the concave point whose circle through its neighbours is smallest, with both axes scaled to 0-1."""
+    if len(fits) < 3 or not np.ptp(fits):
         return None
     steps = np.diff(np.linspace(0, 1, len(fits)) + 1j * fits / np.ptp(fits))
     before, after = steps[:-1], steps[1:]
     curvature = 2 * (before * after.conj()).imag / np.abs(before * after * (before + after))
     return int(curvature.argmax()) + 1 if curvature.max() > 1e-9 else None
+
+
+def curvature_rank(curve: Array) -> int | None:
+    """The rank at which a curve over the ranks 1, 2, … bends down most sharply.
+
+    An end point has no curvature, yet Cheng & Burdick 2018 find a single synergy. So rank 1 is judged first, on the
+    curve extended to a fit of 0 at rank 0.
+    """
+    from_zero = _sharpest_bend(np.concatenate([[0.0], curve]))
+    bend = _sharpest_bend(curve)
+    return from_zero if from_zero == 1 or bend is None else bend + 1
 
 
 @dataclass(frozen=True)
@@ -135,7 +148,7 @@ def _in_sample(samples: Array, most: int, grown: bool, rng: np.random.Generator)
     else:
         problem = Problem(samples)
         starts = [problem.random_start(rank, rng) for rank in range(1, most + 1)]
-        found = [problem.solve(start, 10 * _CURVE_TOLERANCE).weights for start in starts]
+        found = [problem.solve(start, _CURVE_TOLERANCE).weights for start in starts]
     fits = (_reconstruct(samples, weights) for weights in found)
     return np.array([(r2(samples, fit), cheng_fit(samples, fit)) for fit in fits]).T
 
@@ -181,11 +194,9 @@ def sweep_ranks(
         raise RtsynError(
             f"Samples of shape {samples.shape} do not go with {trials.shape} trials. Give one for each row."
         )
-    max_count = ceil(0.75 * samples.shape[1]) if max_count is None else max_count
     check_envelopes(samples)
-    check_counts(max_count=max_count)
     _check_rules(rules)
-    most = min(max_count, MOST_RANKS)
+    most = largest_rank(samples.shape[1], max_count)
     kept = spread_rows(len(samples), int(np.clip(_VALUES // samples.shape[1], *_ROWS)))
     samples, trials = samples[kept], np.unique(trials[kept], return_inverse=True)[1]
     count = trials.max() + 1
@@ -197,8 +208,9 @@ def sweep_ranks(
     halves = [half_rng.permutation(count)[trials] < count // 2 for _ in range(_HALVES if "r2" in rules else 0)]
     fold_of_sample = fold_rng.permutation(count)[trials] % _FOLDS
     folds = [fold_of_sample == fold for fold in range(min(count, _FOLDS) if "vaf" in rules else 0)]
+    starts = int(np.clip(4 * _VALUES // samples.size, *_STARTS))
     jobs: list[Callable[[], Array]] = [partial(_shuffled, samples, most, shuffle_rng)]
-    jobs += [partial(_in_sample, samples, most, not start, *start_rng.spawn(1)) for start in range(_STARTS)]
+    jobs += [partial(_in_sample, samples, most, not start, *start_rng.spawn(1)) for start in range(starts)]
     jobs += [partial(_half, samples, held, most, *half_rng.spawn(1)) for held in halves]
     jobs += [partial(_fold, samples, held, most, *fold_rng.spawn(1)) for held in folds]
     results = []
@@ -206,8 +218,8 @@ def sweep_ranks(
         results.append(result)
         progress("Choosing the number of synergies", len(results), len(jobs))
 
-    best_r2, best_cheng = np.max(results[1 : 1 + _STARTS], axis=0)
-    held_out = results[1 + _STARTS :]
+    best_r2, best_cheng = np.max(results[1 : 1 + starts], axis=0)
+    held_out = results[1 + starts :]
     held_out_r2 = np.mean(held_out[: len(halves)], axis=0) if halves else None
     held_out_vaf = None
     if folds:

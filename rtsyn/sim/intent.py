@@ -96,7 +96,7 @@ class Intent:
             yield effort, slice(*np.searchsorted(times_s, [effort.cue_s, effort.release_s + reach_s]))
 
     def activations(self, times_s: Array, timing_error_s: float = 0.0) -> Array:
-        """Samples × synergies at rising times. With a timing error, each synergy of each trial is late by about that."""
+        """Samples × synergies at rising times. A timing error makes each synergy late by about that much."""
         activations = np.zeros((len(times_s), self.synergies))
         for effort, rows in self.efforts(times_s, 1.5 * timing_error_s):
             own_times_s = times_s[rows, None] - timing_error_s * effort.lateness
