@@ -7,6 +7,8 @@ MAX_CHANNELS = 8192
 MAX_RATE_HZ = 1e6
 MAX_XML_BYTES = 8 * 2**20
 MAX_XML_DEPTH = 64
+MAX_HEADER_LINES = 10_000
+MAX_LINE_CHARACTERS = 2**20
 MAX_TEXT_BYTES = 16 * 2**20  # protocols and cohort tables; tables of samples may be any size
 
 

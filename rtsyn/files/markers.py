@@ -1,15 +1,20 @@
 """From marker streams, trigger channels, label columns and annotations to markers."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
 
-from rtsyn.core.recording import Markers
+from rtsyn.core.recording import Markers, Stream
 from rtsyn.core.streams import Array, Channel, Event, StreamDescription
-from rtsyn.files.roles import is_marker_type
+from rtsyn.files.roles import channel_kind, is_marker_type
 from rtsyn.files.timing import is_regular
 
 _PULSE_S = 0.25  # a code held no longer than this marks a moment; a longer one marks the time for which it is held
+_LABEL_COLUMN = re.compile(
+    r"(?i)(class|gesture|task|movement|posture|condition|activity|phase|state|target|restimulus|comment|note)"
+    r"(e?s)?([ _]?(id|name|label|code))?"
+)
 
 
 def new_markers(name: str, events: list[Event]) -> Markers:
@@ -45,6 +50,29 @@ def marker_events(samples: Array, times: Array, is_sampled: bool) -> list[Event]
     return [Event(float(times[index]), marker_text(samples[index])) for index in np.argsort(times, kind="stable")]
 
 
+def is_label_column(channel: Channel) -> bool:
+    return channel_kind(channel) == "trigger" or bool(_LABEL_COLUMN.fullmatch(channel.label))
+
+
+def trigger_markers(streams: Iterable[Stream]) -> list[Markers]:
+    """Markers for each trigger channel that has any, under the channel's label."""
+    return [
+        new_markers(channel.label, events)
+        for stream in streams
+        if stream.description.origin != "output"
+        for column, channel in enumerate(stream.description.channels)
+        if channel_kind(channel) == "trigger" and (events := code_events(stream.samples[:, column], stream.times))
+    ]
+
+
+def code_events(values: Array, times: Array) -> list[Event] | None:
+    """The markers in a channel of codes, or None if its values are a signal after all."""
+    codes = np.where(np.isfinite(values), values, 0)
+    if (codes != np.round(codes)).any() or len(_run_starts(codes)) > max(len(codes) / 4, 20):
+        return None
+    return trigger_events(codes, times)
+
+
 def trigger_events(codes: Array, times: Array) -> list[Event]:
     """The onsets of a trigger channel's codes.
 
@@ -76,13 +104,13 @@ def label_events(labels: Array, times: Array) -> list[Event]:
     return sorted(Event(float(times[start]), labels[start]) for start in starts)
 
 
-def annotation_events(annotations: Iterable[tuple[float, float, str]]) -> list[Event]:
+def annotation_events(annotations: Iterable[tuple[float, float, str]], end: float) -> list[Event]:
     """Markers for (onset, duration, text). Where a lasting one ends before the next begins, a blank marker ends it."""
     ordered = sorted(annotations, key=lambda annotation: annotation[0])
     events = []
     for index, (onset, duration_s, text) in enumerate(ordered):
         events.append(Event(onset, text))
-        following = ordered[index + 1][0] if index + 1 < len(ordered) else np.inf
+        following = ordered[index + 1][0] if index + 1 < len(ordered) else end
         if duration_s > _PULSE_S and following - (onset + duration_s) > _PULSE_S:
             events.append(Event(onset + duration_s, ""))
     return events

@@ -16,15 +16,16 @@ _KINDS = {
         "trigger": r"trig|triggers?|trg|stim?|stimulus|status|markers?|events?|ttl|cues?|labels?|annotations?",
         "other": r"counter|count|cnt|index(?= *$)(?<=sample index)|n ?seq|seq|sequence|packets?|package|frames?|"
         r"samples?(?= *$)|time|times|timestamps?|clock|battery|batt?|valid|validity|validation|unused|not used|"
-        r"empty|other|reserved|sync|synch|digital|dio|accessory|impedances?|quality|rssi|buffer|ramp|temp|"
-        r"temperature|ecg|ekg|eda|gsr|ppg|bvp|resp|respiration|pulse|spo|nirs|fnirs|meg|audio|photo|photodiode|switch",
+        r"empty|other|reserved|sync|synch|digital|dio|accessory|impedances?|quality|rssi|buffer|ramp|"
+        r"temperature|ecg|ekg|eda|gsr|ppg|bvp|resp|respiration|pulse|spo|nirs|fnirs|meg|audio|photo|photodiode|switch|"
+        r"footswitch|^(?:subject|participant|session|trial|rep|repetition|rerepetition|id)$",
         "inertial": r"acc[xyz]?|accel[xyz]?|accelerometers?|acceleration|gyro?[xyz]?|gyroscopes?|mag[xyz]|"
         r"mag(?= [xyz]\b)|magnetometers?|imu|quat[wxyz]?|quaternions?|^[ag][xyz]",
         "force": r"forces?|moments?|torques?|[fm][xyz]|cop[xyz]?|grf|load|loadcell|pressure|dynamometer|forceplate",
         "eog": r"[hvlr]?eog[hvlr]?|exg eog",
         "emg": r"(?:s|hd|hds|i)?emg|electromyography",
         "eeg": r"eeg",
-        "motion": r"mocap|motion|kinematics?|pos[xyz]?|position[xyz]?|orientation[a-z]?|angles?|vel[xyz]?|velocity|"
+        "motion": r"mocap|motion|kinematics?|pos ?[xyz]|position[xyz]?|orientation[a-z]?|angles?|vel[xyz]?|velocity|"
         r"v[xyz]|glove|goniometer|trajectory|trajectories",
         "aux": r"aux|auxiliary|misc|analog|ref|reference|gnd",
     }.items()
@@ -36,7 +37,7 @@ _UNIT_KINDS = {
         "inertial": r"m?g|mm?/s(\^?2|²|/s)|(deg|degrees|°|rad)/s(ec)?|dps|[uμm]t|m?gauss",
         "force": r"k?n|newtons?|n[ .*·-]?m?m|kgf?|lbf?|k?pa",
         "motion": r"[mc]?m(/s)?|(milli|centi)?met(er|re)s?|deg|degrees?|°|rad|radians?",
-        "other": r"m?s|seconds?|hz|bpm|k?ohms?|°c|celsius",
+        "other": r"[muμn]?s|m?secs?|(milli)?seconds?|min|hz|bpm|k?ohms?|°c|celsius",
     }.items()
 }
 _SCALP_SITE = re.compile(
@@ -63,6 +64,12 @@ def _named_kind(text: str) -> str:
     return kinds[0] if kinds else ""
 
 
+def unit_kind(unit: str) -> str:
+    """The kind of channel that has this unit, or "" where it could be any."""
+    unit = unit.strip(" []()").casefold()
+    return next((kind for kind, pattern in _UNIT_KINDS.items() if pattern.fullmatch(unit)), "")
+
+
 def channel_kind(channel: Channel) -> str:
     """What a channel says of itself: emg, eeg, eog, motion, force, inertial, trigger, aux, other, or "" for nothing.
 
@@ -71,10 +78,11 @@ def channel_kind(channel: Channel) -> str:
     by_label, by_type = _named_kind(channel.label), _named_kind(channel.type)
     if by_type in ("emg", "eog") and by_label in ("", "aux", "eeg"):
         return by_type
-    unit = channel.unit.strip(" []()").casefold()
-    by_unit = next((kind for kind, pattern in _UNIT_KINDS.items() if pattern.fullmatch(unit)), "")
-    if by_type == "trigger" and by_unit == "motion":  # an optical marker
+    by_unit = unit_kind(channel.unit)
+    if "trigger" in (by_label, by_type) and by_unit == "motion":  # an optical marker
         return by_unit
+    if by_type == "force" and by_label in ("", "aux"):  # a plate's centre of pressure too
+        return by_type
     return by_label or by_unit or ("" if by_type == "eeg" else by_type)
 
 
@@ -82,6 +90,8 @@ def channel_kinds(description: StreamDescription) -> list[str]:
     """Each channel's kind, with what its neighbours add: names of the 10-20 system are EEG."""
     kinds = [channel_kind(channel) for channel in description.channels]
     keys = [label_key(label) for label in description.labels]
+    if "fz" in keys and "fx" not in keys and not unit_kind(description.channels[keys.index("fz")].unit):
+        kinds[keys.index("fz")] = "" if any(key != "fz" and _SCALP_SITE.fullmatch(key) for key in keys) else "force"
     sites = [column for column, key in enumerate(keys) if not kinds[column] and _SCALP_SITE.fullmatch(key)]
     # C1, C2, C3… or F1, F2… alone may as well be numbered channels or the rows of an electrode grid.
     is_scalp = any(re.match(r"[a-z]{2}", keys[column]) for column in sites) or (

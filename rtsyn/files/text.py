@@ -37,6 +37,20 @@ def reading(path: Path) -> Iterator[None]:
         raise RtsynError(f"{path} does not fit in this computer's memory. Split it, or use a larger one.") from error
 
 
+@contextmanager
+def foreign_errors(path: Path, format_name: str) -> Iterator[None]:
+    """Another package's reader may fail in any way on a damaged file."""
+    try:
+        yield
+    except (RtsynError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise RtsynError(
+            f"Cannot read {path.name} as {format_name} ({cause}). Check it, or export it again."
+        ) from error
+
+
 def find_encoding(content: bytes) -> str | None:
     """The encoding of a text or of its beginning, or None for what is no text."""
     encoding = _marked_encoding(content) or _unmarked_encoding(content)

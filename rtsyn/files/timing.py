@@ -44,7 +44,8 @@ def find_gaps(times: Array, rate_hz: float) -> tuple[Array, Array]:
     excess_s = np.diff(times) - 1 / rate_hz
     early_s = -excess_s[excess_s < -0.25 / rate_hz]
     jitter_s = float(np.percentile(early_s, 99)) if len(early_s) >= _MIN_SAMPLES else 0.0
-    if jitter_s or np.mean(excess_s > 0.75 / rate_hz) > 0.05:
+    is_restless = np.median(np.abs(np.diff(excess_s[:10_000], prepend=0))) > 0.01 / rate_hz
+    if jitter_s or is_restless or np.mean(excess_s > 0.75 / rate_hz) > 0.05:
         jitter_s = max(jitter_s, float(np.percentile(excess_s, 99)), 0.01)
     found = np.flatnonzero(excess_s > max(0.75 / rate_hz, min(4 * jitter_s, _JUMP_S)))
     reach = max(round(rate_hz), 2)
@@ -67,10 +68,13 @@ def _settle_rate(stream: Stream) -> str:
     declared_hz, times = stream.description.rate_hz, stream.times
     if len(times) < _MIN_SAMPLES or stream.description.origin == "output":
         return ""
-    measured_hz = measure_rate(times)
+    chunked_hz = _chunked_rate(times, declared_hz) if declared_hz else 0.0
+    measured_hz = chunked_hz or measure_rate(times)
     if not measured_hz:
         return "has time stamps that do not advance, so it cannot be aligned with markers or other streams."
-    if not (_is_false(declared_hz, measured_hz, times) if declared_hz else is_regular(times)):
+    if same_rate(declared_hz, measured_hz):
+        return ""
+    if not (chunked_hz or (_is_false(declared_hz, measured_hz, times) if declared_hz else is_regular(times))):
         return ""
     rate_hz = float(f"{measured_hz:.5g}")
     stream.description = replace(stream.description, rate_hz=rate_hz, declared_hz=declared_hz)
@@ -78,24 +82,37 @@ def _settle_rate(stream: Stream) -> str:
     return f"declares {declared}, but its time stamps show {rate_hz:g} Hz. The measured rate is used."
 
 
+def _chunked_rate(times: Array, declared_hz: float) -> float:
+    """The rate of a stream that has a hole after every chunk, else 0.
+
+    LSL spaces a chunk's stamps by the declared rate, so this is how one that is too high shows.
+    """
+    holes = np.flatnonzero(np.abs(np.diff(times) * declared_hz - 1) > 0.25)
+    sizes = np.diff(holes)
+    usual = float(np.median(sizes)) if len(sizes) >= 3 else 0.0
+    if not 1 < usual <= _JUMP_S * declared_hz or (len(holes) + 2) * usual < 0.8 * len(times):
+        return 0.0
+    if np.mean(np.abs(sizes - usual) <= usual / 2) < 0.9:  # lost packets fall at random
+        return 0.0
+    spans_s = np.diff(times[holes])
+    is_usual = np.abs(spans_s) <= 5 * np.median(spans_s)
+    sizes, spans_s = sizes[is_usual], spans_s[is_usual]
+    excess_s = spans_s - sizes / declared_hz
+    if len(sizes) < 3 or abs(excess_s.mean()) < 3 * excess_s.std() / np.sqrt(len(sizes)):
+        return 0.0
+    return float(sizes.sum() / spans_s.sum()) if spans_s.sum() > sizes.sum() / MAX_RATE_HZ else 0.0
+
+
 def _is_false(declared_hz: float, measured_hz: float, times: Array) -> bool:
-    if same_rate(declared_hz, measured_hz) or same_rate(1 / declared_hz, (times[-1] - times[0]) / (len(times) - 1)):
+    if same_rate(1 / declared_hz, (times[-1] - times[0]) / (len(times) - 1)):
         return False
     steps = np.diff(times)
-    # Lost packets: the stamps keep the declared pace, apart from rare holes.
-    if np.mean(np.abs(steps * declared_hz - 1) < 0.25) > 0.99 and steps.min() > 0:
-        return not same_rate(1 / declared_hz, float(np.mean(steps, where=np.abs(steps * declared_hz - 1) < 0.25))) or (
-            _holes_are_even(steps * declared_hz > 1.25)
-        )
+    is_on_pace = np.abs(steps * declared_hz - 1) < 0.25
+    if is_on_pace.mean() > 0.99 and steps.min() > 0:  # the rest are lost packets
+        return not same_rate(1 / declared_hz, float(np.mean(steps, where=is_on_pace)))
     # In a short stream, jitter alone can make up the difference.
     jitter_s = min(float(np.percentile(np.abs(steps - 1 / measured_hz), 99)), _JUMP_S)
     return len(steps) * abs(1 / measured_hz - 1 / declared_hz) > 3 * jitter_s
-
-
-def _holes_are_even(is_hole: Array) -> bool:
-    """LSL spaces a chunk's stamps by the declared rate, so a false one shows as a hole after every chunk."""
-    spacings = np.diff(np.flatnonzero(is_hole))
-    return len(spacings) >= _MIN_SAMPLES and np.ptp(spacings) == 0 and spacings[0] <= 512
 
 
 def _describe_breaks(stream: Stream) -> list[str]:

@@ -1,0 +1,118 @@
+"""Reading C3D: analog channels, markers as motion, and events."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtsyn.core.channels import unique_labels, volts_per_unit
+from rtsyn.core.errors import RtsynError, import_extra
+from rtsyn.core.recording import Recording, Stream
+from rtsyn.core.streams import Array, Channel, Event, StreamDescription
+from rtsyn.files.limits import check_shape
+from rtsyn.files.markers import new_markers
+from rtsyn.files.roles import channel_kind
+from rtsyn.files.splitting import split_by_kind
+from rtsyn.files.text import foreign_errors
+
+
+def read_c3d(path: Path) -> Recording:
+    c3d = import_extra("c3d", "c3d", "Reading C3D files")
+
+    class Reader(c3d.Reader):  # type: ignore[name-defined]
+        def _check_metadata(self) -> None:
+            """The package insists on exact ratios of rates, which 59.94 Hz video and many exporters miss."""
+
+    with path.open("rb") as file, foreign_errors(path, "C3D"), warnings.catch_warnings(action="ignore"):
+        return _read(Reader(file), path)
+
+
+def _read(reader: Any, path: Path) -> Recording:
+    point_count, analog_count = int(reader.point_used), int(reader.analog_used)
+    frame_hz, per_frame = float(f"{reader.point_rate:.7g}"), int(reader.analog_per_frame) if analog_count else 0
+    header = reader.header
+    if (header.point_count, header.analog_count) != (point_count, analog_count * per_frame) or not frame_hz > 0:
+        raise RtsynError(f"{path.name} is damaged: its header and its parameters disagree. Export it again.")
+    check_shape(path.name, 3 * point_count + analog_count, frame_hz * max(per_frame, 1))
+    stated_count = int(reader.last_frame) - int(reader.first_frame) + 1
+    room = path.stat().st_size // max(2 * (4 * point_count + analog_count * per_frame), 1)
+    points = np.empty((max(min(stated_count, room), 0), point_count, 3), np.float32)
+    analog = np.empty((len(points), per_frame, analog_count), np.float32)
+    count = 0
+    for _, (_, frame_points, frame_analog) in zip(range(len(points)), reader.read_frames(copy=False), strict=False):
+        points[count] = np.where(frame_points[:, 3:4] < 0, np.nan, frame_points[:, :3])
+        if analog.size:
+            analog[count] = frame_analog.T
+        count += 1
+    if not count:
+        raise RtsynError(f"{path.name} holds no frames. Export it again.")
+
+    recording = Recording([])
+    if count < stated_count:
+        recording.warnings.append(f"The file is cut short: {count} of its {stated_count} frames were read.")
+    start_s = max(int(reader.first_frame) - 1, 0) / frame_hz  # events count from the first frame of the capture
+    if analog.size:
+        samples, rate_hz = analog[:count].reshape(-1, analog_count), float(f"{frame_hz * per_frame:.7g}")
+        times = start_s + np.arange(len(samples)) / rate_hz
+        recording.streams += split_by_kind(_analog_channels(reader, analog_count), list(samples.T), times, rate_hz)
+    if point_count:
+        recording.streams.append(_motion(reader, points[:count], start_s + np.arange(count) / frame_hz, frame_hz))
+    if events := _events(reader):
+        recording.markers.append(new_markers("events", events))
+    return recording
+
+
+def _texts(reader: Any, name: str, count: int) -> list[str]:
+    """A parameter's texts, blank where it has too few. Lists longer than 255 go on in NAME2, NAME3, …."""
+    texts: list[str] = []
+    for suffix in ("", *map(str, range(2, 40))):
+        if (parameter := reader.get(name + suffix)) is None:
+            break
+        texts += [str(text).strip(" \0") for text in parameter.string_array.ravel()]
+    return (texts + [""] * count)[:count]
+
+
+def _analog_channels(reader: Any, count: int) -> list[Channel]:
+    labels = unique_labels(_texts(reader, "ANALOG:LABELS", count))
+    units, descriptions = _texts(reader, "ANALOG:UNITS", count), _texts(reader, "ANALOG:DESCRIPTIONS", count)
+    plates = reader.get("FORCE_PLATFORM:CHANNEL")
+    is_listed = plates is not None and plates.bytes_per_element == 2 and plates.dimensions
+    plate_numbers = set(plates.int16_array.ravel().tolist()) if is_listed else set()
+    channels = []
+    for number, (label, unit, description) in enumerate(zip(labels, units, descriptions, strict=True), start=1):
+        is_emg = channel_kind(Channel(description)) == "emg"
+        channels.append(Channel(label, "Force" if number in plate_numbers else "EMG" if is_emg else "", unit))
+    if any(channel_kind(channel) == "emg" for channel in channels):
+        return channels
+    # In a gait lab, the voltages that are nothing else are muscles.
+    return [
+        Channel(channel.label, "EMG", channel.unit)
+        if volts_per_unit(channel.unit) and not channel_kind(channel)
+        else channel
+        for channel in channels
+    ]
+
+
+def _motion(reader: Any, points: Array, times: Array, rate_hz: float) -> Stream:
+    names, unit = unique_labels(_texts(reader, "POINT:LABELS", points.shape[1])), _texts(reader, "POINT:UNITS", 1)[0]
+    channels = tuple(Channel(f"{name}_{axis}", "Position", unit) for name in names for axis in "xyz")
+    return Stream(StreamDescription("markers", "MoCap", rate_hz, channels), points.reshape(len(points), -1), times)
+
+
+def _events(reader: Any) -> list[Event]:
+    stamps = reader.get("EVENT:TIMES")
+    if stamps is None or not stamps.num_elements:
+        events = [Event(float(time), str(label).strip(" \0")) for time, label in reader.header.events]
+    else:
+        times = stamps.float_array.reshape(-1, 2) @ [60.0, 1.0]
+        if (used := reader.get("EVENT:USED")) is not None and used.bytes_per_element == 2:
+            times = times[: used.uint16_value]
+        texts = zip(
+            _texts(reader, "EVENT:CONTEXTS", len(times)), _texts(reader, "EVENT:LABELS", len(times)), strict=True
+        )
+        events = [
+            Event(float(time), f"{context} {label}".strip().removeprefix("General "))
+            for time, (context, label) in zip(times, texts, strict=True)
+        ]
+    return sorted(event for event in events if np.isfinite(event.time))

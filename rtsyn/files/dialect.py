@@ -1,0 +1,91 @@
+"""How a table is written: its separator, its decimal mark, and its numbers."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+BLANKS = " "  # as a separator: any run of blanks and tabs
+_NO_NUMBERS = ("nan", "-nan", "-nan(ind)", "1.#qnan", "-1.#ind", "inf", "-inf", "infinity", "-infinity")
+_SPREADSHEET_ERRORS = ("#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!")
+MISSING = frozenset(
+    ("", "na", "n/a", "n.a.", "null", "-", "--", "–", "—", ".", "?", *_NO_NUMBERS, *_SPREADSHEET_ERRORS)
+)
+_SPACING = "[ '\u2019]"  # between groups of three digits
+_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+(?:[.,]\d*)?") for mark in (",", r"\.", _SPACING)}
+_MAX_NUMBER_LENGTH = 64
+
+
+def parse_number(text: str, decimal: str = "") -> float | None:
+    """The finite number in a cell, or None. A lone comma is a decimal mark, unless ``decimal`` says otherwise."""
+    text = text.strip().replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
+    if len(text) > _MAX_NUMBER_LENGTH:
+        return None
+    if _GROUPED[_SPACING].fullmatch(text):
+        text = re.sub(_SPACING, "", text)
+    elif "," in text and (decimal == "." or "." in text or text.count(",") > 1) and _GROUPED[","].fullmatch(text):
+        text = text.replace(",", "")
+    elif "." in text and (decimal == "," or "," in text) and _GROUPED[r"\."].fullmatch(text):
+        text = text.replace(".", "")
+    text = text.replace(",", ".")
+    return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    """A line's stripped cells, without the empty ones at its end."""
+    line = " ".join(line.split()) if separator == BLANKS else line.rstrip("\n")
+    cells = line.split(separator)
+    if '"' in line:
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    """The separator of a table, from some lines of its body. Commas come last, since numbers may hold them."""
+    lines = [line for line in lines if line.strip(' \t\n,;|"')]
+
+    def rows(separator: str) -> list[list[str]]:
+        return [split_cells(line, separator) for line in lines]
+
+    def number_count(separator: str) -> int:
+        return sum(parse_number(cell) is not None for row in rows(separator) for cell in row)
+
+    def divides(separator: str) -> bool:
+        return 2 * sum(len(row) > 1 and not row[0].endswith(",") for row in rows(separator)) >= len(lines)
+
+    for separator in "\t;|":
+        if divides(separator) and (number_count(separator) or not number_count(",")):
+            # Tabs that only pad columns come with blanks, or several at a time, in lines that have no empty cell.
+            is_padding = separator == "\t" and number_count(BLANKS) > number_count("\t") and _all_numbers(rows(BLANKS))
+            return BLANKS if is_padding else separator
+    if divides(BLANKS) and (_all_numbers(rows(BLANKS)) or not divides(",")):
+        return BLANKS
+    return ","
+
+
+def _all_numbers(rows: list[list[str]]) -> bool:
+    return sum(all(parse_number(cell) is not None for cell in row) for row in rows) > len(rows) / 2
+
+
+def find_decimal(cells: Iterable[str], separator: str) -> str:
+    """The decimal mark, by the numbers that can be read one way only."""
+    votes = {".": 0.0, ",": 0.0}
+    for cell in cells:
+        if (position := max(cell.rfind("."), cell.rfind(","))) >= 0 and parse_number(cell) is not None:
+            mark = cell[position]
+            if parse_number(cell, ".") == parse_number(cell, ",") and cell.count(mark) == 1:
+                votes[mark] += 1
+            elif cell.count(mark) == 1 and mark != separator:
+                votes[mark] += 1e-6
+    return "," if votes[","] > votes["."] else "."
+
+
+def unguarded(text: str) -> str:
+    """A cell without the apostrophe that keeps a spreadsheet from running it as a formula."""
+    return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text

@@ -1,0 +1,79 @@
+"""The oddities that only a pass over all samples shows: flat, copied and clipped channels, and missing values."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from rtsyn.core.errors import listing
+from rtsyn.core.recording import Recording, Stream, selectors
+from rtsyn.core.streams import Array
+from rtsyn.files.roles import channel_kinds, signal_columns
+
+_BLOCK_VALUES = 2**20
+_MIN_SAMPLES = 5
+_FLAT_S = 1.0
+_CLIPPED_SHARE = 0.01
+
+
+def describe_oddities(recording: Recording) -> list[str]:
+    """Warnings beyond ``recording.warnings``. Triggers, counters and the like may be flat without one."""
+    names = selectors([stream.description for stream in recording.streams])
+    with np.errstate(all="ignore"):
+        return [
+            f"Stream {name!r} {remark}"
+            for name, stream in zip(names, recording.streams, strict=True)
+            if len(stream.times) >= _MIN_SAMPLES and stream.description.origin != "output"
+            for remark in _describe(stream)
+        ]
+
+
+def _describe(stream: Stream) -> Iterator[str]:
+    description, samples = stream.description, stream.samples
+    labels = np.array(description.labels, object)
+    is_electrode = np.zeros(len(labels), bool)
+    is_electrode[[column for role in ("emg", "eeg", "eog") for column in signal_columns(description, role)]] = True
+    is_signal = is_electrode | np.isin(channel_kinds(description), ("", "emg", "eeg", "motion", "force", "inertial"))
+
+    low, high = np.fmin.reduce(samples), np.fmax.reduce(samples)
+    varies = high > low
+    if (is_flat := is_signal & ~varies).any():
+        yield f"has flat or empty channels: {listing(labels[is_flat])}."
+    missing, at_top, flat_count, prints = _scan(stream, high)
+    for group in _copies(samples, prints, is_signal & varies):
+        yield f"has channels that are copies of each other: {listing(labels[group])}. Leave out all but one."
+    if (has_missing := is_signal & varies & (missing > 0)).any():
+        share = 100 * missing[has_missing].max() / len(samples)
+        yield f"has missing values (NaN), up to {share:.2g} % of a channel, in {listing(labels[has_missing])}."
+    if (drops_out := is_electrode & varies & (flat_count > 0)).any():
+        yield f"has channels that go flat for {_FLAT_S:g} s or more: {listing(labels[drops_out])}."
+    if (is_clipped := is_electrode & varies & ~drops_out & (at_top > max(_CLIPPED_SHARE * len(samples), 10))).any():
+        yield f"has channels that seem clipped at their highest value: {listing(labels[is_clipped])}."
+
+
+def _scan(stream: Stream, high: Array) -> tuple[Array, Array, Array, Array]:
+    """Per channel: missing samples, samples at the top, flat windows, and a fingerprint."""
+    width = len(high)
+    window = max(round(_FLAT_S * stream.description.rate_hz), 20)
+    step = max(_BLOCK_VALUES // (width * window), 1) * window
+    missing, at_top, flat_count, prints = np.zeros((4, width))
+    for start in range(0, len(stream.samples), step):
+        block = stream.samples[start : start + step]
+        is_finite = np.isfinite(block)
+        missing += len(block) - is_finite.sum(axis=0)
+        at_top += (block == high).sum(axis=0)
+        windows = block[: len(block) // window * window].reshape(-1, window, width)
+        flat_count += (windows == windows[:, :1]).all(axis=1).sum(axis=0)
+        prints += (np.where(is_finite, block, 0) * np.sqrt(np.arange(1.0, len(block) + 1))[:, None]).sum(axis=0)
+    return missing, at_top, flat_count, prints
+
+
+def _copies(samples: Array, prints: Array, is_candidate: Array) -> Iterator[list[int]]:
+    groups = defaultdict(list)
+    for column in np.flatnonzero(is_candidate):
+        groups[prints[column]].append(int(column))
+    for first, *others in groups.values():
+        if copies := [
+            other for other in others if np.array_equal(samples[:, first], samples[:, other], equal_nan=True)
+        ]:
+            yield [first, *copies]

@@ -1,0 +1,227 @@
+"""From a text file to blocks of columns: where the numbers begin and end, and their parsing by pandas."""
+
+import io
+import re
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice, takewhile
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from rtsyn.core.errors import RtsynError
+from rtsyn.core.streams import Array
+from rtsyn.files.dialect import BLANKS, MISSING, find_decimal, find_separator, parse_number, split_cells
+from rtsyn.files.limits import MAX_CHANNELS, MAX_HEADER_LINES, MAX_LINE_CHARACTERS, MAX_STREAMS
+from rtsyn.files.table_header import COMMENT_MARKS, Header, parse_header
+
+_BATCH_CHARACTERS = 2**22
+_SURE_ROWS = 50  # so many rows of numbers on end are data, whatever follows
+_FILLER = ' \t\n,;|"\0\x1a\ufeff'
+
+
+@dataclass
+class Column:
+    """Numbers, NaN where a cell has none, and the cells of the batches in which some held other text."""
+
+    parts: list[Array] = field(default_factory=list)
+    texts: dict[int, Array] = field(default_factory=dict)
+    text_count: int = 0
+
+    def numbers(self) -> Array:
+        return np.concatenate(self.parts)
+
+
+@dataclass
+class Block:
+    """One table. Vicon's files have several, each with its own header."""
+
+    header: Header
+    columns: list[Column]
+    skipped_count: int = 0
+    is_cut: bool = False
+
+
+class _Lines:
+    """A file's lines that hold anything, with a view ahead."""
+
+    def __init__(self, file: TextIO, name: str) -> None:
+        self._source = self._read(file, name)
+        self._ahead: deque[str] = deque()
+
+    @staticmethod
+    def _read(file: TextIO, name: str) -> Iterator[str]:
+        while line := file.readline(MAX_LINE_CHARACTERS):
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise RtsynError(
+                    f"{name} has a line of over {len(line)} characters. Give each sample a row of its own."
+                )
+            if line.strip(_FILLER):
+                yield line.lstrip("\ufeff").replace("\0", "")
+
+    def peek(self, count: int) -> list[str]:
+        self._ahead.extend(islice(self._source, max(count - len(self._ahead), 0)))
+        return list(islice(self._ahead, count))
+
+    def take(self) -> str:
+        return self._ahead.popleft() if self._ahead else next(self._source, "")
+
+
+def read_blocks(file: TextIO, name: str) -> list[Block]:
+    lines = _Lines(file, name)
+    separator = _find_separator(lines)
+    blocks: list[Block] = []
+    while len(blocks) < MAX_STREAMS and (preamble := _skip_to_data(lines, separator)) is not None:
+        rows = [split_cells(line, separator) for line in lines.peek(_SURE_ROWS)]
+        rows = list(takewhile(_has_number, rows))
+        header = parse_header(preamble, separator, max(map(len, rows)))
+        if len(header.channels) > MAX_CHANNELS:
+            raise RtsynError(
+                f"{name} has {len(header.channels)} columns, and rtsyn takes up to {MAX_CHANNELS}. "
+                "Give each channel a column, and each sample a row."
+            )
+        block = Block(header, [Column() for _ in header.channels])
+        decimal = find_decimal(islice((cell for row in rows for cell in row), 5000), separator)
+        for batch in _batches(lines, separator, preamble, block):
+            _parse_batch(batch, separator, decimal, block.columns, name)
+        blocks.append(block)
+    return blocks
+
+
+def _find_separator(lines: _Lines) -> str:
+    count = 200
+    while True:
+        ahead = lines.peek(count)
+        body = [line for line in ahead[-_SURE_ROWS:] if 2 * len(re.findall(r"[^\W\d_]", line[:400])) < len(line[:400])]
+        if len(body) > _SURE_ROWS / 2 or len(ahead) < count or count > MAX_HEADER_LINES:
+            break
+        count *= 4
+    separator = find_separator([line[:2000] for line in body or ahead[-_SURE_ROWS:]])
+    is_one_column = "," not in ahead[0] if ahead and parse_number(ahead[0]) is None else False
+    if separator == "," and is_one_column and all(parse_number(line) is not None for line in ahead[1:]):
+        return ";"  # its commas are decimal marks
+    return separator
+
+
+def _has_number(row: list[str]) -> bool:
+    return any(parse_number(cell) is not None or cell.casefold() == "nan" for cell in row)
+
+
+def _skip_to_data(lines: _Lines, separator: str) -> list[str] | None:
+    """Take and return the lines above the next rows of data, or None where no more come."""
+    preamble: list[str] = []
+    rows: dict[str, list[str]] = {}
+    while (first := lines.peek(1)) and len(preamble) < MAX_HEADER_LINES:
+        if not first[0].startswith(COMMENT_MARKS) and _has_number(split_cells(first[0], separator)):
+            ahead = [line for line in lines.peek(_SURE_ROWS) if not line.startswith(COMMENT_MARKS)]
+            rows = {line: rows.get(line) or _shapes(line, separator) for line in ahead}
+            run = list(takewhile(lambda row: "0" in row, (rows[line] for line in ahead)))
+            if _begins_data(run, len(run) == len(ahead)) and not _numbers_columns(ahead, separator, preamble):
+                return preamble
+        preamble.append(lines.take())
+    return None
+
+
+def _shapes(line: str, separator: str) -> list[str]:
+    """A row's cells with "0" for each number, "" for each missing value, and other text as it is."""
+    return [
+        "0" if _has_number([cell]) else "" if cell.casefold() in MISSING else cell
+        for cell in split_cells(line, separator)[: MAX_CHANNELS + 1]
+    ]
+
+
+def _begins_data(run: list[list[str]], is_long: bool) -> bool:
+    first, later = run[0], run[1:]
+    texts = [column for column, cell in enumerate(first) if cell not in ("", "0")]
+    if not is_long and (texts or not later or first.count("0") < 2):
+        return False
+    if later and 2 * len(first) < min(len(row) for row in later[:5]) and len(first) < 2:
+        return False
+    for column in texts:
+        below = [row[column] for row in later[-10:] if column < len(row)]
+        if below.count("0") > len(below) / 2:
+            return False
+    is_list_of_settings = texts[:1] == [0] and len({row[0] for row in run}) == len(run) and first[0][0].isalpha()
+    return not is_list_of_settings
+
+
+def _numbers_columns(ahead: list[str], separator: str, preamble: list[str]) -> bool:
+    """Whether the first row is 0, 1, 2, … or 1, 2, 3, …, as pandas and many scripts label columns."""
+    row = [cell for cell in split_cells(ahead[0], separator) if cell]
+    counts = ([str(number) for number in range(start, start + len(row))] for start in (0, 1))
+    return not preamble and len(row) > 2 and row in counts
+
+
+def _batches(lines: _Lines, separator: str, preamble: list[str], block: Block) -> Iterator[list[str]]:
+    """The block's rows. It ends at the next header; a remark or a repeated header among the rows is skipped."""
+    edge = r"\s" if separator == BLANKS else re.escape(separator)
+    has_number = re.compile(
+        rf'(?:^|{edge})[ "]{{0,40}}(?:[-+−]?[\d.][-+\d.,eE]{{0,60}}|(?i:nan))[ "]{{0,40}}(?:{edge}|$)'
+    )
+    known = {line.strip() for line in preamble[-3:]}
+    batch: list[str] = []
+    size, previous = 0, ""
+    while ahead := lines.peek(1):
+        line = ahead[0]
+        if line.startswith(COMMENT_MARKS) and not line.upper().startswith("#N/A"):
+            pass
+        elif has_number.search(line) or not size + len(previous) or _is_data(line, separator):
+            if not line.endswith("\n") and line.count(separator) < previous.count(separator) and separator != BLANKS:
+                block.is_cut = True
+            else:
+                batch.append(line.replace('"', "") if line.count('"') % 2 else line)
+                size, previous = size + len(line), line
+        elif line.strip() not in known:
+            if _begins_header(lines.peek(5), separator):
+                break
+            block.skipped_count += 1
+        lines.take()
+        if size > _BATCH_CHARACTERS:
+            yield batch
+            batch, size = [], 0
+    yield batch
+
+
+def _is_data(line: str, separator: str) -> bool:
+    return set(shapes := _shapes(line, separator)) == {""} or "0" in shapes
+
+
+def _begins_header(ahead: list[str], separator: str) -> bool:
+    rows = [_shapes(line, separator) for line in ahead]
+    labels = [row for row in rows if "0" not in row and sum(map(bool, row)) > 2]
+    return bool(labels) and (len(labels[0]) > 2 or separator != BLANKS) and "0" not in rows[0]
+
+
+def _parse_batch(batch: list[str], separator: str, decimal: str, columns: list[Column], name: str) -> None:
+    # A first row of full width makes pandas take shorter and longer rows alike.
+    text = separator.join("0" * len(columns)) + "\n" + "".join(batch)
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(text.encode()),
+            sep=r"\s+" if separator == BLANKS else separator,
+            decimal="." if decimal == separator else decimal,
+            header=None,
+            usecols=range(len(columns)),
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values=["", "NaN", "nan"],
+            low_memory=False,
+        )
+    except (ValueError, OverflowError) as error:
+        raise RtsynError(f"{name} is not a regular table ({str(error)[:80].strip()}). Export it again.") from error
+    for column, (_, cells) in zip(columns, frame.iloc[1:].items(), strict=True):
+        if cells.dtype.kind in "fiu":
+            numbers = cells.to_numpy(np.float64, copy=True)
+            numbers[np.isinf(numbers)] = np.nan
+        else:
+            codes, distinct = pd.factorize(cells.fillna(""))
+            texts = np.array([str(cell).strip() for cell in distinct], object)
+            numbers = np.array([parse_number(cell, decimal) for cell in texts], np.float64)
+            is_text = np.isnan(numbers) & np.array([cell.casefold() not in MISSING for cell in texts], bool)
+            numbers = numbers[codes]
+            if is_text.any():
+                column.texts[len(column.parts)] = texts[codes]
+                column.text_count += int(is_text[codes].sum())
+        column.parts.append(numbers)

@@ -1,0 +1,144 @@
+"""What the lines above a table's numbers say: the columns' labels, units and kinds, and the rate."""
+
+import json
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from rtsyn.core.channels import volts_per_unit
+from rtsyn.core.streams import Channel
+from rtsyn.files.dialect import parse_number, split_cells, unguarded
+from rtsyn.files.roles import channel_kind, unit_kind
+
+COMMENT_MARKS = ("#", "%", "//")
+_NUMBER = r"(\d[\d.,]{0,20}(?:e[-+]?\d{1,3})?)"
+_RATE = re.compile(
+    r"(?:sampl[a-z]*[ _-]?(?:rate|freq[a-z]*)|abtast[a-z]+|\b(?:fs|srate|sfreq)\b|^\W*(?:data ?)?(?:rate|frequency))"
+    rf"[ _]?(?:[(\[]?(k?)hz[)\]]?)?[\s\"':=,;|]{{1,20}}{_NUMBER} ?(k(?=hz))?",
+    re.IGNORECASE,
+)
+_PERIOD = re.compile(rf"^\W*interval[\s:=,;]+{_NUMBER} ?(m?)s\b|^{_NUMBER} ?(m?)sec/sample", re.IGNORECASE)
+_QUANTITY = re.compile(rf"{_NUMBER} ?(hz|s|m?v)", re.IGNORECASE)
+_RATE_KEY = re.compile(r"(sampl[a-z]*[ _]?|data ?)?(rate|frequency)( ?[(\[]hz[)\]])?|fs", re.IGNORECASE)
+_DELSYS = re.compile(r"Label: (.{1,200}?) Sampling frequency: (\S+) .{0,200}?Unit: (\S+)")
+_BRACKETED = re.compile(r"(.*\S) ?(?:[(\[]([^()\[\]]{1,12})[)\]]|, ?([^,]{1,12}))")
+_PLAIN_UNITS = ("", "%", "%mvc", "a.u.", "au", "counts", "adc", "raw", "-", "unit", "units", "on", "samples", "frames")
+
+
+@dataclass
+class Header:
+    channels: list[Channel]  # their labels may be blank or repeated
+    rate_hz: float | None = None
+    column_rates_hz: dict[int, float] = field(default_factory=dict)
+
+
+def parse_header(lines: list[str], separator: str, width: int) -> Header:
+    """Read the lines above data that is ``width`` columns wide."""
+    header = _opensignals_header(lines) or _plain_header(lines, separator, width)
+    described = {found[1]: found for line in lines if (found := _DELSYS.search(line[:1000]))}
+    for column, channel in enumerate(header.channels):
+        if found := described.get(channel.label):
+            header.channels[column] = replace(channel, unit=found[3])
+            header.column_rates_hz[column] = parse_number(found[2]) or 0.0
+        elif channel.label.startswith("EXG Channel") and any("OpenBCI" in line for line in lines[:5]):
+            header.channels[column] = replace(channel, unit="microvolts")
+    if any(line.startswith("inDegrees") for line in lines) and any("_angle" in c.label for c in header.channels):
+        header.channels = [replace(channel, type="MoCap") for channel in header.channels]  # OpenSim's coordinates
+    header.channels += [Channel("")] * (width - len(header.channels))
+    return header
+
+
+def _plain_header(lines: list[str], separator: str, width: int) -> Header:
+    rows = [split_cells(line.lstrip("#%/") if line.startswith(COMMENT_MARKS) else line, separator) for line in lines]
+    rows = [row for row in rows if row]
+    header = Header([], _stated_rate(lines, rows, separator))
+    units: list[str] = []
+    while len(rows) > 1 and len(rows[-1]) <= len(rows[-2]) + width:
+        quantities = {column: _QUANTITY.fullmatch(cell) for column, cell in enumerate(rows[-1]) if cell}
+        if all(_is_unit(cell) for cell in rows[-1]) and _fits(rows[-2], width):
+            units = rows.pop()
+        elif all(quantities.values()) or all(re.fullmatch(r"[-=_]+", cell) for cell in rows[-1]):
+            rows.pop()
+            for column, found in quantities.items():
+                if found and found[2].casefold() == "hz":
+                    header.column_rates_hz[column] = parse_number(found[1]) or 0.0
+        else:
+            break
+    titled = [["time", *row[1:]] for row in rows if row[0] == "ChannelTitle="]  # LabChart
+    is_remark = bool(rows) and bool(_RATE.search(separator.join(rows[-1])[:200]))
+    if not titled and (not rows or is_remark or not _fits(rows[-1], width)):
+        return header
+    labels = [unguarded(cell) for cell in (titled or rows)[-1]]
+    is_vicon = labels[0].casefold() == "frame" and len(rows) > 1
+    if is_vicon and header.rate_hz is None:
+        header.rate_hz = next(
+            (parse_number(row[0]) for row in rows[::-1] if len(row) == 1 and row[0][0].isdigit()), None
+        )
+    has_groups = len(rows) > 1 and 1 < len(rows[-2]) <= len(labels) and (is_vicon or "" in rows[-2])
+    header.channels = _channels(labels, units, rows[-2] if has_groups else [])
+    return header
+
+
+def _fits(row: list[str], width: int) -> bool:
+    """Whether a row can be the labels of so many columns, and is no title."""
+    return len(row) >= max(width - 1, min(width, 2)) or len(row) > max(width / 2, 2)
+
+
+def _channels(labels: list[str], units: list[str], groups: list[str]) -> list[Channel]:
+    """A row of groups names a device or marker above the first of its columns."""
+    counts = Counter(labels)
+    channels, group = [], ""
+    for column, text in enumerate(labels):
+        group = groups[column] if column < len(groups) and groups[column] else group
+        label, unit = _split_unit(text)
+        unit = units[column].strip("()[]") if column < len(units) and units[column] else unit
+        kind = channel_kind(Channel(group))
+        if group and (counts[text] > 1 or label in ("X", "Y", "Z")):
+            label = f"{group} {label}"
+        channels.append(Channel(label, {"emg": "EMG", "force": "Force"}.get(kind, ""), unit))
+    return channels
+
+
+def _split_unit(text: str) -> tuple[str, str]:
+    if (found := _BRACKETED.fullmatch(text[:300])) and _is_unit(found[2] or found[3]):
+        return found[1], found[2] or found[3]
+    ending = re.split("[_ ]", text)[-1]
+    return text, ending if ending != text and ending in ("uV", "µV", "μV", "mV", "uv", "mv") else ""
+
+
+def _is_unit(cell: str) -> bool:
+    cell = cell.strip("()[] ")
+    return cell.casefold() in _PLAIN_UNITS or volts_per_unit(cell) is not None or bool(unit_kind(cell))
+
+
+def _stated_rate(lines: list[str], rows: list[list[str]], separator: str) -> float | None:
+    for line in lines:
+        if found := _RATE.search(line[:1000]):
+            number = found[2].partition(",")[0] if separator == "," and '"' not in line else found[2].rstrip(".,")
+            if rate_hz := parse_number(number, "." if re.fullmatch(r"\d+,000", number) and len(number) < 6 else ""):
+                return rate_hz * (1000 if found[1] or found[3] else 1)
+        if (found := _PERIOD.search(line[:1000])) and (period := parse_number(found[1] or found[3])):
+            return (1000 if found[2] or found[4] else 1) / period
+    for keys, values in pairwise(rows):
+        for key, value in zip(keys, values, strict=False):
+            if _RATE_KEY.fullmatch(key) and (rate_hz := parse_number(value)):
+                return rate_hz
+    return None
+
+
+def _opensignals_header(lines: list[str]) -> Header | None:
+    """OpenSignals describes each device's columns in a line of JSON."""
+    line = next((line for line in lines[:10] if '"column"' in line and line.startswith("# {")), "")
+    try:
+        devices = list(json.JSONDecoder().raw_decode(line[2:])[0].values())
+        channels = []
+        for device in devices:
+            sensors = dict(zip(device["label"], device["sensor"], strict=False))
+            for label in device["column"]:
+                sensor = str(sensors.get(label, "Other"))
+                kind = {"XYZ": "Accelerometer", "RAW": ""}.get(sensor, "EMG" if sensor.startswith("EMG") else sensor)
+                channels.append(Channel(str(label), kind.removesuffix("BIT").removesuffix("BITREV")))
+        return Header(channels, float(devices[0]["sampling rate"]))
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
+        return None
