@@ -36,7 +36,7 @@ def marker_text(row: Iterable[object]) -> str:
 
 
 def _cell_text(cell: object) -> str:
-    if isinstance(cell, float | np.floating) and abs(cell) < 2**63 and cell == int(cell):
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
         return str(int(cell))
     return str(cell)
 

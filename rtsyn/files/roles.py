@@ -18,7 +18,7 @@ _KINDS = {
         r"samples?(?= *$)|time|times|timestamps?|clock|battery|batt?|valid|validity|validation|unused|not used|"
         r"empty|other|reserved|sync|synch|digital|dio|accessory|impedances?|quality|rssi|buffer|ramp|"
         r"temperature|ecg|ekg|eda|gsr|ppg|bvp|resp|respiration|pulse|spo|nirs|fnirs|meg|audio|photo|photodiode|switch|"
-        r"footswitch|^(?:subject|participant|session|trial|rep|repetition|rerepetition|id)$",
+        r"footswitch|gaze|pupil|keyboard|video|^(?:subject|participant|session|trial|rep|repetition|rerepetition|id)$",
         "inertial": r"acc[xyz]?|accel[xyz]?|accelerometers?|acceleration|gyro?[xyz]?|gyroscopes?|mag[xyz]|"
         r"mag(?= [xyz]\b)|magnetometers?|imu|quat[wxyz]?|quaternions?|^[ag][xyz]",
         "force": r"forces?|moments?|torques?|[fm][xyz]|cop[xyz]?|grf|load|loadcell|pressure|dynamometer|forceplate",
@@ -152,6 +152,10 @@ def _judge(description: StreamDescription, role: str) -> tuple[int, list[int]]:
             return 0, []
         external = [column for column in unknown if _is_external(description.channels[column])]
         is_cap = bool(columns("eeg")) or len(unknown) - len(external) >= 32
+        if not unknown and all(
+            re.fullmatch(r"eeg\D{0,9}\d+", label_key(description.labels[c])) for c in columns("eeg")
+        ):
+            return (1, columns("eeg")) if columns("eeg") else (0, [])  # a driver's names, whatever is plugged in
         found = external if is_cap and (external or columns("eeg")) else voltages or unknown
         if not found:
             return 0, []

@@ -28,7 +28,7 @@ _BASIC_FIELDS = ("name", "type", "channel_count", "nominal_srate", "channel_form
 class _ShallowBuilder(TreeBuilder):
     depth = 0
 
-    def start(self, tag: str, attrs: dict[str, str]) -> Element:  # type: ignore[override]
+    def start(self, tag: str, attrs: dict[str, str]) -> Element:
         self.depth += 1
         if self.depth > MAX_XML_DEPTH:
             raise RtsynError(f"A stream's header is nested more than {MAX_XML_DEPTH} deep. Check its source.")

@@ -151,7 +151,7 @@ def _numbers_columns(ahead: list[str], separator: str, preamble: list[str]) -> b
     """Whether the first row is 0, 1, 2, … or 1, 2, 3, …, as pandas and many scripts label columns."""
     row = [cell for cell in split_cells(ahead[0], separator) if cell]
     counts = ([str(number) for number in range(start, start + len(row))] for start in (0, 1))
-    return not preamble and len(row) > 2 and row in counts
+    return not preamble and row in counts and (len(row) > 2 or "." in "".join(ahead[1:2]))
 
 
 def _batches(lines: _Lines, separator: str, preamble: list[str], block: Block) -> Iterator[list[str]]:

@@ -22,11 +22,13 @@ def measure_rate(times: Array) -> float:
     steps = np.diff(times)
     lag = max(min(len(steps) // 5, 4096), 1)
     period_s = float(np.median(np.diff(times[::lag]))) / lag
-    is_break = np.abs(steps) > max(_JUMP_S / 2, 5 * period_s)
-    unbroken_s = float(np.mean(steps, where=~is_break)) if not is_break.all() else 0.0
-    # Where long steps hold nearly all the time, they are not gaps: whole bursts were stamped on arrival.
-    if unbroken_s > 0.2 * period_s:
-        period_s = unbroken_s
+    sizes_s = np.abs(steps)
+    breaks = np.flatnonzero(sizes_s > max(_JUMP_S / 2, 5 * period_s))
+    # Long steps with next to no time between them are not gaps: they part bursts that were stamped on arrival.
+    if len(breaks) >= 3 and np.median(times[breaks[1:]] - times[breaks[:-1] + 1]) < _JUMP_S / 2:
+        breaks = breaks[sizes_s[breaks] > 5 * np.median(sizes_s[breaks])]
+    steps[breaks] = 0
+    period_s = float(steps.sum()) / max(len(steps) - len(breaks), 1)
     return 1 / period_s if period_s > 1 / MAX_RATE_HZ else 0.0
 
 
@@ -48,10 +50,12 @@ def find_gaps(times: Array, rate_hz: float) -> tuple[Array, Array]:
     if jitter_s or is_restless or np.mean(excess_s > 0.75 / rate_hz) > 0.05:
         jitter_s = max(jitter_s, float(np.percentile(excess_s, 99)), 0.01)
     found = np.flatnonzero(excess_s > max(0.75 / rate_hz, min(4 * jitter_s, _JUMP_S)))
-    reach = max(round(rate_hz), 2)
-    before, after = np.maximum(found - reach, 0), np.minimum(found + 1 + reach, len(times) - 1)
-    lost_s = times[after] - times[before] - (after - before) / rate_hz
-    found = found[lost_s > excess_s[found] / 2]
+    # The least lateness within each second is free of jitter, and only a gap raises it for good.
+    second = max(round(rate_hz), 2)
+    lateness_s = np.r_[0.0, np.cumsum(excess_s)]
+    least_s = np.r_[np.minimum.reduceat(lateness_s, np.arange(0, len(times), second)), lateness_s[-1]]
+    before_s = np.minimum(least_s[np.maximum(found // second - 1, 0)], least_s[found // second])
+    found = found[least_s[found // second + 1] - before_s > excess_s[found] / 2]
     return found, excess_s[found]
 
 
@@ -68,13 +72,10 @@ def _settle_rate(stream: Stream) -> str:
     declared_hz, times = stream.description.rate_hz, stream.times
     if len(times) < _MIN_SAMPLES or stream.description.origin == "output":
         return ""
-    chunked_hz = _chunked_rate(times, declared_hz) if declared_hz else 0.0
-    measured_hz = chunked_hz or measure_rate(times)
+    measured_hz = measure_rate(times)
     if not measured_hz:
         return "has time stamps that do not advance, so it cannot be aligned with markers or other streams."
-    if same_rate(declared_hz, measured_hz):
-        return ""
-    if not (chunked_hz or (_is_false(declared_hz, measured_hz, times) if declared_hz else is_regular(times))):
+    if not (_is_false(declared_hz, measured_hz, times) if declared_hz else is_regular(times)):
         return ""
     rate_hz = float(f"{measured_hz:.5g}")
     stream.description = replace(stream.description, rate_hz=rate_hz, declared_hz=declared_hz)
@@ -82,37 +83,31 @@ def _settle_rate(stream: Stream) -> str:
     return f"declares {declared}, but its time stamps show {rate_hz:g} Hz. The measured rate is used."
 
 
-def _chunked_rate(times: Array, declared_hz: float) -> float:
-    """The rate of a stream that has a hole after every chunk, else 0.
-
-    LSL spaces a chunk's stamps by the declared rate, so this is how one that is too high shows.
-    """
-    holes = np.flatnonzero(np.abs(np.diff(times) * declared_hz - 1) > 0.25)
-    sizes = np.diff(holes)
-    usual = float(np.median(sizes)) if len(sizes) >= 3 else 0.0
-    if not 1 < usual <= _JUMP_S * declared_hz or (len(holes) + 2) * usual < 0.8 * len(times):
-        return 0.0
-    if np.mean(np.abs(sizes - usual) <= usual / 2) < 0.9:  # lost packets fall at random
-        return 0.0
-    spans_s = np.diff(times[holes])
-    is_usual = np.abs(spans_s) <= 5 * np.median(spans_s)
-    sizes, spans_s = sizes[is_usual], spans_s[is_usual]
-    excess_s = spans_s - sizes / declared_hz
-    if len(sizes) < 3 or abs(excess_s.mean()) < 3 * excess_s.std() / np.sqrt(len(sizes)):
-        return 0.0
-    return float(sizes.sum() / spans_s.sum()) if spans_s.sum() > sizes.sum() / MAX_RATE_HZ else 0.0
-
-
 def _is_false(declared_hz: float, measured_hz: float, times: Array) -> bool:
-    if same_rate(1 / declared_hz, (times[-1] - times[0]) / (len(times) - 1)):
+    """Whether neither gaps, lost packets nor jitter explain the difference between the two rates."""
+    if same_rate(declared_hz, measured_hz) or same_rate(1 / declared_hz, (times[-1] - times[0]) / (len(times) - 1)):
+        return False
+    lag = max(round(declared_hz), _MIN_SAMPLES)
+    if len(times) > 5 * lag and same_rate(1 / declared_hz, float(np.median(np.diff(times[::lag]))) / lag):
         return False
     steps = np.diff(times)
-    is_on_pace = np.abs(steps * declared_hz - 1) < 0.25
-    if is_on_pace.mean() > 0.99 and steps.min() > 0:  # the rest are lost packets
-        return not same_rate(1 / declared_hz, float(np.mean(steps, where=is_on_pace)))
-    # In a short stream, jitter alone can make up the difference.
+    if _has_lost_packets(steps * declared_hz):
+        return False
     jitter_s = min(float(np.percentile(np.abs(steps - 1 / measured_hz), 99)), _JUMP_S)
     return len(steps) * abs(1 / measured_hz - 1 / declared_hz) > 3 * jitter_s
+
+
+def _has_lost_packets(steps: Array) -> bool:
+    """Lost packets leave holes of whole periods, here and there, between stamps that keep the declared pace.
+
+    A false rate leaves holes too, since LSL spaces a chunk's stamps by it, but it leaves one after every chunk.
+    """
+    is_hole = np.abs(steps - 1) > 0.25
+    if not 0 < is_hole.mean() < 0.5 or not same_rate(float(steps[~is_hole].mean()), 1.0):
+        return False
+    holes, spacings = steps[is_hole], np.diff(np.flatnonzero(is_hole))
+    is_whole = np.mean((holes > 1) & (np.abs(holes - np.round(holes)) < 0.1)) > 0.9
+    return len(holes) < 4 or bool(is_whole and np.ptp(spacings) > 1)
 
 
 def _describe_breaks(stream: Stream) -> list[str]:
