@@ -116,7 +116,8 @@ class Cortex:
         for effort, rows in self._intent.efforts(times_s, _EVOKED_S):
             evoked_uv, depth, angle = self._signature(effort.label)
             since_s = times_s[rows, None] - effort.cue_s
-            waves = np.exp(-0.5 * ((since_s - _EVOKED_PEAKS_S) / _EVOKED_WIDTH_S) ** 2) * (since_s < _EVOKED_S)
+            waves = np.exp(-0.5 * ((since_s - _EVOKED_PEAKS_S) / _EVOKED_WIDTH_S) ** 2)
+            waves *= smooth_step(np.minimum(since_s, _EVOKED_S - since_s) / _EVOKED_WIDTH_S)
             task_uv[rows] += waves @ evoked_uv
             held = effort.gate(times_s[rows, None] + _LEAD_S)
             suppression[rows] += held * depth

@@ -20,14 +20,14 @@ def muscle_names(count: int) -> list[str]:
     return [f"EMG{number}" for number in range(1, count + 1)]
 
 
-def plant_weights(seed: int, synergies: int, muscles: int) -> Array:
-    """Weights of unit length (synergies × muscles) that overlap, yet can be identified: each has a muscle to itself."""
+def plant_weights(seed: int, synergies: int, muscles: int, shared: bool = True) -> Array:
+    """Weights of unit length (synergies × muscles). Each has a muscle to itself, so they can be identified."""
     rng = generator(seed, "weights")
     weights = np.zeros((synergies, muscles))
     for muscle in range(muscles):
         owner = muscle % synergies
         weights[owner, muscle] = rng.uniform(0.7, 1.0)
-        if muscle >= synergies > 1:
+        if shared and muscle >= synergies > 1:
             helper = (owner + 1 + (muscle // synergies - 1) % (synergies - 1)) % synergies
             weights[helper, muscle] = rng.uniform(0.2, 0.35)
     return weights / np.linalg.norm(weights, axis=1, keepdims=True)

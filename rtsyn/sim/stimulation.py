@@ -25,11 +25,15 @@ class Stimulation:
         Synergies × muscles, in place of the random delays.
     variation
         How much a response's size varies from pulse to pulse. At 0, delays 40 ms apart look almost alike.
+    shared_muscles
+        Whether synergies overlap, as they do in voluntary EMG. Two responses in one muscle partly cancel before they
+        are rectified, so the envelopes are then not quite a sum of synergies.
     """
 
     max_delay_s: float = 0.015
     delays_s: Array | None = None
     variation: float = 0.3
+    shared_muscles: bool = False
 
 
 def _waveform(since_s: Array) -> Array:

@@ -91,7 +91,7 @@ class VirtualSubject:
 
         self.tasks = tuple(tasks)
         self.time_s = 0.0
-        self.weights = plant_weights(seed, synergies, muscles)
+        self.weights = plant_weights(seed, synergies, muscles, stimulation is None or stimulation.shared_muscles)
         self.descriptions: list[StreamDescription] = []
         self._sources: list[Callable[[Array], Array]] = []
         self._seed = seed

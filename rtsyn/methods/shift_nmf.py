@@ -1,0 +1,202 @@
+"""Muscle synergies whose drive reaches each muscle after a delay of its own (Cheng & Burdick 2018)."""
+
+from copy import deepcopy
+from functools import partial
+from math import ceil
+from typing import Any, Self
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from rtsyn.core.errors import RtsynError
+from rtsyn.core.progress import Progress, no_progress
+from rtsyn.core.streams import Array
+from rtsyn.methods.fit_measures import cheng_fit, r2
+from rtsyn.methods.hals import Problem, in_threads, spread_rows
+from rtsyn.methods.nmf import SynergyNMF, check_counts, check_envelopes, stable_order, start_generators
+from rtsyn.methods.rank import RankSweep, largest_rank
+from rtsyn.methods.shift_solver import DelayPrior, ShiftFit, anchored, mix
+
+_PERIOD_S = 0.04  # of stimulation at 25 Hz: the unit in which the prior is stated
+_SEARCH_S = 12.0  # the starts compete on this much of the input, and the winner is refined on all
+_PIECES = 12
+_ESCAPES = 5  # attempts to leave a local optimum
+
+
+def _excerpt_rows(rows: int, rate_hz: float) -> Array:
+    """Stretches from all over long input, each far longer than any delay."""
+    length = ceil(_SEARCH_S * rate_hz / _PIECES)
+    if rows <= length * _PIECES:
+        return np.arange(rows)
+    return (length * spread_rows(rows // length, _PIECES)[:, None] + np.arange(length)).ravel()
+
+
+class ShiftNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Envelope m at time t ≈ Σₖ weight[k, m] · activation[t − delay[k, m], k], with fractional delays.
+
+    Rows of the input are consecutive samples. Nothing wraps around from its end to its start.
+
+    Parameters
+    ----------
+    n_components : int, default=1
+        The number of synergies.
+    rate_hz : float, default=1000
+        The rate of the envelopes.
+    expected_delays_s : array of shape (channels,), optional
+        The centre of the prior. Only differences between muscles count. By default all are expected together.
+    prior_strength : float, default=0.1
+        The prior is quadratic: a delay 40 ms from the expected one must raise the muscle's correlation with the rest
+        of its synergy by this much.
+    max_delay_s : float, default=0.05
+        The bound on the time from a synergy's earliest muscle to its latest.
+    n_init : int, default=3
+        The number of starts.
+    random_state : int, RandomState or None, default=0
+        Seeds the starts.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (synergies, channels)
+        The weights: rows of unit length, in the order of ``SynergyNMF``.
+    delays_s_ : ndarray of shape (synergies, channels)
+        Positive for later, from the earliest of the synergy's muscles that have 15 % or more of its largest weight.
+        A weaker muscle's delay says little; it is kept within the range of the others.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        rate_hz: float = 1000.0,
+        expected_delays_s: Any = None,
+        prior_strength: float = 0.1,
+        max_delay_s: float = 0.05,
+        n_init: int = 3,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.rate_hz = rate_hz
+        self.expected_delays_s = expected_delays_s
+        self.prior_strength = prior_strength
+        self.max_delay_s = max_delay_s
+        self.n_init = n_init
+        self.random_state = random_state
+
+    def fit(self, X: Array, y: object = None) -> Self:
+        """Find the weights and delays in envelopes (samples × channels)."""
+        check_counts(n_components=self.n_components, n_init=self.n_init)
+        samples = validate_data(self, X, dtype=np.float64, ensure_all_finite=False)
+        check_envelopes(samples)
+        prior = self._prior(samples.shape[1])
+        excerpt = samples[_excerpt_rows(len(samples), self.rate_hz)]
+        starts = enumerate(start_generators(self.random_state, self.n_init))
+        attempts = [partial(self._attempt, excerpt, prior, *start) for start in starts]
+        best = min(in_threads(attempts), key=lambda fit: fit.loss)
+        best.descend(60, 1e-3, weights=True, prior=prior)
+        if len(excerpt) < len(samples):
+            best = ShiftFit(samples.T, best.weights, best.delays, prior.bound)
+            best.descend(10, 1e-2)
+            best.descend(8, 1e-3, weights=True, prior=prior)
+        order = stable_order(best.weights)
+        self.components_ = best.weights[order]
+        self.delays_s_ = anchored(best.weights, best.delays, prior.bound)[order] / self.rate_hz
+        self._n_features_out = self.n_components
+        return self
+
+    def refit_weights(self, X: Array) -> Self:
+        """A copy with the same delays, and weights fitted to other envelopes: the paper's first validation."""
+        fit = self._project(X)
+        fit.descend(100, 1e-4, weights=True)
+        refitted = deepcopy(self)
+        refitted.components_ = fit.weights
+        return refitted
+
+    def transform(self, X: Array) -> Array:
+        """The activations (samples × synergies) on fixed weights and delays, timed as the earliest muscle is."""
+        return np.ascontiguousarray(self._project(X).activations.T)
+
+    def inverse_transform(self, X: Array) -> Array:
+        """The envelopes that activations stand for. Before their first sample they are taken as steady."""
+        check_is_fitted(self)
+        return mix(check_array(X, dtype=np.float64).T, self.components_, self.delays_s_ * self.rate_hz).T
+
+    def _project(self, X: Array) -> ShiftFit:
+        check_is_fitted(self)
+        samples = validate_data(self, X, dtype=np.float64, ensure_all_finite=False, reset=False)
+        check_envelopes(samples, fitting=False)
+        delays = self.delays_s_ * self.rate_hz
+        fit = ShiftFit(samples.T, self.components_, delays, delays.max())
+        fit.descend(100, 1e-4)
+        return fit
+
+    def _prior(self, channels: int) -> DelayPrior:
+        if not (0 < self.rate_hz < np.inf and 0 <= self.max_delay_s <= 1 and 0 <= self.prior_strength < np.inf):
+            raise RtsynError("ShiftNMF needs a rate above 0, a bound on delays of 0 to 1 s and a prior of 0 or more.")
+        expected_s = np.zeros(channels) if self.expected_delays_s is None else np.asarray(self.expected_delays_s, float)
+        if expected_s.shape != (channels,) or not np.isfinite(expected_s).all():
+            raise RtsynError(
+                f"The expected delays do not fit {channels} muscles. Give one number for each, in seconds."
+            )
+        if np.ptp(expected_s) > self.max_delay_s + 1e-12:
+            raise RtsynError(
+                f"The expected delays span {np.ptp(expected_s):g} s, and the bound is {self.max_delay_s:g} s. "
+                "Give them in seconds, or raise max_delay_s."
+            )
+        cost = self.prior_strength / (_PERIOD_S * self.rate_hz) ** 2
+        return DelayPrior((expected_s - expected_s.min()) * self.rate_hz, cost, self.max_delay_s * self.rate_hz)
+
+    def _attempt(self, samples: Array, prior: DelayPrior, number: int, rng: np.random.Generator) -> ShiftFit:
+        # Plain NMF would sort the muscles by their delay. Smoothing hides the delays, so it sorts them by synergy.
+        # Every third start goes unsmoothed, for input in which the synergies differ in nothing but timing.
+        width = 1 if number % 3 == 2 else int(prior.bound) + 1
+        problem = Problem(uniform_filter1d(samples, width, axis=0)[spread_rows(len(samples), 2000)])
+        weights = problem.solve(problem.random_start(self.n_components, rng), 1e-3).weights
+        fit = ShiftFit(samples.T, weights, np.tile(prior.expected, (len(weights), 1)), prior.bound)
+        fit.descend(3, 0.0)
+        fit.descend(2, 0.0, prior=prior, roam=True)
+        fit.descend(16, 1e-3, weights=True, prior=prior, roam=True)
+        for _ in range(_ESCAPES):
+            escape = deepcopy(fit)
+            if not escape.untangle(prior):
+                break
+            escape.descend(11, 1e-3, weights=True, prior=prior, roam=True)
+            if escape.loss > 0.99 * fit.loss:
+                break
+            fit = escape
+        return fit
+
+
+def sweep_shift_ranks(
+    estimator: ShiftNMF, samples: Array, max_count: int | None = None, progress: Progress = no_progress
+) -> RankSweep:
+    """The in-sample curves of an estimator's settings at each rank, for the rules ``curvature`` and ``knee``.
+
+    Long input is cut down to twelve stretches of a second. ``max_count`` is as in ``sweep_ranks``. Shuffled samples
+    have no delays, so the baseline is that of plain NMF.
+    """
+    samples = np.asarray(samples, float)
+    check_envelopes(samples)
+    most = largest_rank(samples.shape[1], max_count)
+    estimator._prior(samples.shape[1])  # refuses bad settings before they are used here
+    rows = _excerpt_rows(len(samples), estimator.rate_hz)
+    excerpt = samples[rows]
+    shuffled = start_generators(estimator.random_state, 1)[0].permuted(excerpt, axis=0)
+    # Around a join, delayed muscles belong to another stretch than their activation: those rows are not scored.
+    reach = ceil(min(estimator.max_delay_s, _SEARCH_S / _PIECES / 4) * estimator.rate_hz)
+    joins = np.diff(rows, prepend=-2) != 1
+    scored = ~maximum_filter1d(joins, 2 * min(reach, len(rows) // 4) + 1)
+
+    def fits(rank: int) -> tuple[float, float, float]:
+        model = clone(estimator).set_params(n_components=rank, n_init=1)
+        fit = model.inverse_transform(model.fit_transform(excerpt))[scored]
+        plain = SynergyNMF(rank, n_init=1, random_state=estimator.random_state)
+        baseline = r2(shuffled, plain.inverse_transform(plain.fit_transform(shuffled)))
+        return r2(excerpt[scored], fit), cheng_fit(excerpt[scored], fit), baseline
+
+    curves = []
+    for found in in_threads([partial(fits, rank) for rank in range(1, most + 1)]):
+        curves.append(found)
+        progress("Choosing the number of synergies", len(curves), most)
+    # A rank can always do what the one below it did, so a dip is only a poor local optimum.
+    return RankSweep(*np.maximum.accumulate(curves).T)
