@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from unicodedata import normalize
 
 BLANKS = " "  # as a separator: any run of blanks and tabs
 _NO_NUMBERS = ("nan", "-nan", "-nan(ind)", "1.#qnan", "-1.#ind", "inf", "-inf", "infinity", "-infinity")
@@ -20,7 +21,7 @@ _MAX_NUMBER_LENGTH = 64
 
 def parse_number(text: str, decimal: str = "") -> float | None:
     """The finite number in a cell, or None. A lone comma is a decimal mark, unless ``decimal`` says otherwise."""
-    text = text.strip().replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")
+    text = text.strip() if text.isascii() else normalize("NFKC", text).strip().replace("−", "-")
     if len(text) > _MAX_NUMBER_LENGTH:
         return None
     if _GROUPED[_SPACING].fullmatch(text):
@@ -86,6 +87,11 @@ def find_decimal(cells: Iterable[str], separator: str) -> str:
     return "," if votes[","] > votes["."] else "."
 
 
-def unguarded(text: str) -> str:
-    """A cell without the apostrophe that keeps a spreadsheet from running it as a formula."""
+def is_comment(line: str) -> bool:
+    return line.startswith(("#", "%", "//")) and not line[:10].casefold().startswith(_SPREADSHEET_ERRORS)
+
+
+def cell_text(cell: str) -> str:
+    """A cell as it is meant: one spelling for accents and blanks, and no apostrophe that guards a formula sign."""
+    text = normalize("NFC", cell).replace("\xa0", " ").strip()
     return text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text

@@ -7,14 +7,16 @@ from itertools import zip_longest
 from pathlib import Path
 
 from rtsyn.core.errors import RtsynError, listing
-from rtsyn.files.dialect import BLANKS, find_separator, parse_number, split_cells, unguarded
+from rtsyn.files.dialect import BLANKS, MISSING, cell_text, find_separator, parse_number, split_cells
 from rtsyn.files.text import read_text
 
 __all__ = ["parse_number", "read_records"]
 
+_SUMMARIES = ("total", "sum", "mean", "average", "median", "std")
+
 
 def read_records(path: str | Path) -> list[dict[str, str]]:
-    """One mapping from column name to stripped cell for each row. Titles, blank rows and footnotes are left out."""
+    """One mapping from column name to stripped cell for each row. Titles, blank rows, totals and notes are left out."""
     rows = _read_rows(Path(path))
     filled = [sum(map(bool, row)) for row in rows]
     if len(rows) < 2:
@@ -26,7 +28,9 @@ def read_records(path: str | Path) -> list[dict[str, str]]:
     if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
         raise RtsynError(f"{path} has several columns named {listing(repeated)}. Rename them.")
     body = [row for row in rows[start + 1 :] if row != header]
-    while body and usual > 2 and len(body[-1]) == 1:
+    if body and not body[0][0] and all(cell.casefold() in MISSING or cell[0] in "([" for cell in body[0]):
+        del body[0]  # units
+    while body and ((usual > 2 and len(body[-1]) == 1) or body[-1][0].casefold().rstrip(":") in _SUMMARIES):
         body.pop()
     for row in body:
         if len(row) > len(header):
@@ -52,7 +56,7 @@ def _read_rows(path: Path) -> list[list[str]]:
             rows = list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise RtsynError(f"{path} is not a table: {error}. Save it as CSV.") from error
-    rows = [[unguarded(cell.strip()) for cell in row] for row in rows]
+    rows = [[cell_text(cell) for cell in row] for row in rows]
     for row in rows:
         while row and not row[-1]:
             row.pop()

@@ -14,7 +14,7 @@ _KINDS = {
     kind: re.compile(rf"\b(?:{words})\b")
     for kind, words in {
         "trigger": r"trig|triggers?|trg|stim?|stimulus|status|markers?|events?|ttl|cues?|labels?|annotations?",
-        "other": r"counter|count|cnt|index(?= *$)(?<=sample index)|n ?seq|seq|sequence|packets?|package|frames?|"
+        "other": r"counter|count|cnt|sample index|n ?seq|seq|sequence|packets?|package|frames?|"
         r"samples?(?= *$)|time|times|timestamps?|clock|battery|batt?|valid|validity|validation|unused|not used|"
         r"empty|other|reserved|sync|synch|digital|dio|accessory|impedances?|quality|rssi|buffer|ramp|"
         r"temperature|ecg|ekg|eda|gsr|ppg|bvp|resp|respiration|pulse|spo|nirs|fnirs|meg|audio|photo|photodiode|switch|"
@@ -46,6 +46,7 @@ _SCALP_SITE = re.compile(
 )
 _EAR_SITE = re.compile(r"[am][12]")
 _EXTERNAL = re.compile(r"exg? ?\d+")
+_OPEN_KINDS = ("", "eeg", "aux")  # a stream of such a type may carry any voltage
 _MOVEMENT = ("motion", "force", "inertial")
 
 
@@ -121,58 +122,69 @@ def candidate_streams(descriptions: Sequence[StreamDescription], role: str) -> l
 
 def _judge(description: StreamDescription, role: str) -> tuple[int, list[int]]:
     """How well the stream fits the role, from 0 (not at all) to 4 (it says so), and by which channels."""
-    kinds = channel_kinds(description)
-    stated = _named_kind(description.type)
-    stream_kind = stated if stated not in ("", "eeg", "aux") else _named_kind(description.name) or stated
-    if stream_kind in ("trigger", "other") and not stated:  # a name such as "Sample" or "Test time" says nothing
-        stream_kind = ""
+    tier, columns = _JUDGES[role](_Clues(description))
+    return (tier, sorted(columns)) if columns else (0, [])
 
-    def columns(*wanted: str) -> list[int]:
-        return [column for column, kind in enumerate(kinds) if kind in wanted]
 
-    if role == "motion":
-        for tier, kind in zip((4, 3, 2), _MOVEMENT, strict=True):
-            if found := columns(*_MOVEMENT, "") if stream_kind == kind else columns(kind):
-                return tier, found
-        is_unknown = stream_kind in ("", "aux") and not columns("emg", "eeg", "eog")
-        found = [column for column in columns("") if volts_per_unit(description.channels[column].unit) is None]
-        return (1, found) if is_unknown and found else (0, [])
+class _Clues:
+    """A stream's own kind, and its columns by kind."""
 
-    unknown = columns("")
-    voltages = [column for column in unknown if volts_per_unit(description.channels[column].unit)]
-    if role == "eog":
-        found = columns("eog", "") if stream_kind == "eog" else columns("eog")
-        return (4 if found else 0), found
-    if role == "emg":
-        if stated == "emg" and (found := columns("emg") + _untyped(description, unknown, columns("emg"))):
-            return 4, sorted(found)
-        if columns("emg"):
-            return 4, columns("emg")
-        if stream_kind not in ("", "emg", "eeg", "aux"):
-            return 0, []
-        external = [column for column in unknown if _is_external(description.channels[column])]
-        is_cap = bool(columns("eeg")) or len(unknown) - len(external) >= 32
-        if not unknown and all(
-            re.fullmatch(r"eeg\D{0,9}\d+", label_key(description.labels[c])) for c in columns("eeg")
-        ):
-            return (1, columns("eeg")) if columns("eeg") else (0, [])  # a driver's names, whatever is plugged in
-        found = external if is_cap and (external or columns("eeg")) else voltages or unknown
-        if not found:
-            return 0, []
-        if stream_kind == "emg":
-            return 3, found
-        return (2 if description.rate_hz >= _MIN_EMG_RATE_HZ and not columns("eeg") else 1), found
-    if columns("eeg"):
-        typed = [column for column in unknown if _named_kind(description.channels[column].type) == "eeg"]
-        # Caps with many electrodes have some with names of their own; a few named sites stand among other signals.
-        extra = [column for column in typed if not _is_external(description.channels[column])]
-        is_numbered = all(re.fullmatch(r"[a-z]{0,3} ?\d+h?", label_key(description.labels[c])) for c in extra[:64])
-        return 4, sorted(columns("eeg") + (extra if is_numbered else []))
-    found = [column for column in voltages or unknown if not _is_external(description.channels[column])]
-    if not found or stream_kind not in ("", "eeg", "aux"):
-        return 0, []
-    is_typed = stream_kind == "eeg" or any(_named_kind(description.channels[c].type) == "eeg" for c in found)
-    return (3 if is_typed else 1), found
+    def __init__(self, description: StreamDescription) -> None:
+        self.description = description
+        self.kinds = channel_kinds(description)
+        self.typed_as = _named_kind(description.type)
+        named_as = _named_kind(description.name)
+        # Type EEG is many drivers' default, so a name may overrule it; but one like "Sample" says nothing.
+        is_overruled = self.typed_as in _OPEN_KINDS and named_as not in ("", "trigger", "other", "aux")
+        self.kind = named_as if is_overruled else self.typed_as
+        self.unknown = self.columns("")
+        self.voltages = [column for column in self.unknown if volts_per_unit(description.channels[column].unit)]
+        self.external = {column for column in self.unknown if _is_external(description.channels[column])}
+
+    def columns(self, *wanted: str) -> list[int]:
+        return [column for column, kind in enumerate(self.kinds) if kind in wanted]
+
+    def are_labelled(self, columns: list[int], pattern: str) -> bool:
+        return all(re.fullmatch(pattern, label_key(self.description.channels[column].label)) for column in columns)
+
+
+def _judge_emg(clues: _Clues) -> tuple[int, list[int]]:
+    named, eeg = clues.columns("emg"), clues.columns("eeg")
+    if clues.typed_as == "emg":
+        return 4, named + _untyped(clues.description, clues.unknown, named)
+    if named or clues.kind not in (*_OPEN_KINDS, "emg"):
+        return 4, named
+    if eeg and not clues.unknown and clues.are_labelled(eeg, r"eeg\D{0,9}\d+"):
+        return 1, eeg  # a driver's names, whatever is plugged in
+    has_cap = eeg or (clues.external and len(clues.unknown) - len(clues.external) >= 32)
+    found = list(clues.external) if has_cap else clues.voltages or clues.unknown
+    if clues.kind == "emg":
+        return 3, found
+    return (2 if clues.description.rate_hz >= _MIN_EMG_RATE_HZ and not has_cap else 1), found
+
+
+def _judge_eeg(clues: _Clues) -> tuple[int, list[int]]:
+    plain = [column for column in clues.voltages or clues.unknown if column not in clues.external]
+    typed = [column for column in plain if _named_kind(clues.description.channels[column].type) == "eeg"]
+    if named := clues.columns("eeg"):
+        # Dense caps number their extra electrodes; other names among 10-20 sites are other signals.
+        return 4, named + (typed if clues.are_labelled(typed, r"[a-z]{0,3} ?\d+h?") else [])
+    return (3 if clues.kind == "eeg" or typed else 1), plain if clues.kind in _OPEN_KINDS else []
+
+
+def _judge_eog(clues: _Clues) -> tuple[int, list[int]]:
+    return 4, clues.columns("eog", "") if clues.kind == "eog" else clues.columns("eog")
+
+
+def _judge_motion(clues: _Clues) -> tuple[int, list[int]]:
+    for tier, kind in zip((4, 3, 2), _MOVEMENT, strict=True):
+        if found := clues.columns(*_MOVEMENT, "") if clues.kind == kind else clues.columns(kind):
+            return tier, found
+    is_open = clues.kind in ("", "aux") and not clues.columns("emg", "eeg", "eog")
+    return 1, list(set(clues.unknown) - set(clues.voltages)) if is_open else []
+
+
+_JUDGES = {"emg": _judge_emg, "eeg": _judge_eeg, "eog": _judge_eog, "motion": _judge_motion}
 
 
 def _untyped(description: StreamDescription, unknown: list[int], named: list[int]) -> list[int]:

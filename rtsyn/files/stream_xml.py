@@ -2,6 +2,7 @@
 
 import math
 import re
+from html import unescape
 from typing import cast, get_args
 from xml.etree.ElementTree import Element, ParseError, SubElement, TreeBuilder
 
@@ -74,8 +75,6 @@ def _salvage(text: str) -> Element:
 
 
 def _copy_fields(text: str, tags: tuple[str, ...], parent: Element) -> None:
-    from html import unescape
-
     for tag in tags:
         value, closed, _ = text.partition(f"<{tag}>")[2].partition(f"</{tag}>")
         if closed:

@@ -13,12 +13,14 @@ import pandas as pd
 
 from rtsyn.core.errors import RtsynError
 from rtsyn.core.streams import Array
-from rtsyn.files.dialect import BLANKS, MISSING, find_decimal, find_separator, parse_number, split_cells
+from rtsyn.files.dialect import BLANKS, MISSING, find_decimal, find_separator, is_comment, parse_number, split_cells
 from rtsyn.files.limits import MAX_CHANNELS, MAX_HEADER_LINES, MAX_LINE_CHARACTERS, MAX_STREAMS
-from rtsyn.files.table_header import COMMENT_MARKS, Header, parse_header
+from rtsyn.files.table_header import Header, parse_header
 
 _BATCH_CHARACTERS = 2**22
 _SURE_ROWS = 50  # so many rows of numbers on end are data, whatever follows
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')  # with the next: a cell that has a line break in it
+_CLOSING_QUOTE = re.compile(r'[^"]*"(?:[,;\t]|$)')
 _FILLER = ' \t\n,;|"\0\x1a\ufeff'
 
 
@@ -53,10 +55,14 @@ class _Lines:
 
     @staticmethod
     def _read(file: TextIO, name: str) -> Iterator[str]:
-        while line := file.readline(MAX_LINE_CHARACTERS):
-            if len(line) == MAX_LINE_CHARACTERS:
+        following = file.readline(MAX_LINE_CHARACTERS)
+        while line := following:
+            following = file.readline(MAX_LINE_CHARACTERS)
+            if line.count('"') % 2 and _OPEN_QUOTE.search(line) and _CLOSING_QUOTE.match(following):
+                line, following = f"{line.rstrip()} {following}", file.readline(MAX_LINE_CHARACTERS)
+            if len(line) >= MAX_LINE_CHARACTERS:
                 raise RtsynError(
-                    f"{name} has a line of over {len(line)} characters. Give each sample a row of its own."
+                    f"{name} has a line of over {MAX_LINE_CHARACTERS} characters. Give each sample a row of its own."
                 )
             if line.strip(_FILLER):
                 yield line.lstrip("\ufeff").replace("\0", "")
@@ -114,11 +120,12 @@ def _skip_to_data(lines: _Lines, separator: str) -> list[str] | None:
     preamble: list[str] = []
     rows: dict[str, list[str]] = {}
     while (first := lines.peek(1)) and len(preamble) < MAX_HEADER_LINES:
-        if not first[0].startswith(COMMENT_MARKS) and _has_number(split_cells(first[0], separator)):
-            ahead = [line for line in lines.peek(_SURE_ROWS) if not line.startswith(COMMENT_MARKS)]
+        cells = split_cells(first[0], separator)
+        if not is_comment(first[0]) and _has_number(cells):
+            ahead = [line for line in lines.peek(_SURE_ROWS) if not is_comment(line)]
             rows = {line: rows.get(line) or _shapes(line, separator) for line in ahead}
             run = list(takewhile(lambda row: "0" in row, (rows[line] for line in ahead)))
-            if _begins_data(run, len(run) == len(ahead)) and not _numbers_columns(ahead, separator, preamble):
+            if run and _begins_data(run, len(run) == len(ahead)) and not _numbers_columns(cells, ahead, preamble):
                 return preamble
         preamble.append(lines.take())
     return None
@@ -133,25 +140,29 @@ def _shapes(line: str, separator: str) -> list[str]:
 
 
 def _begins_data(run: list[list[str]], is_long: bool) -> bool:
+    """Whether rows that all hold numbers are samples from their first on, and not settings such as "Age,31"."""
     first, later = run[0], run[1:]
     texts = [column for column, cell in enumerate(first) if cell not in ("", "0")]
-    if not is_long and (texts or not later or first.count("0") < 2):
+    if not is_long and (texts[:1] == [0] or not later or first.count("0") < 2):
         return False
-    if later and 2 * len(first) < min(len(row) for row in later[:5]) and len(first) < 2:
+    if later and len(first) == 1 and min(len(row) for row in later[:5]) > 2:
         return False
-    for column in texts:
-        below = [row[column] for row in later[-10:] if column < len(row)]
-        if below.count("0") > len(below) / 2:
-            return False
-    is_list_of_settings = texts[:1] == [0] and len({row[0] for row in run}) == len(run) and first[0][0].isalpha()
-    return not is_list_of_settings
+    strays = [
+        column for column in texts if 2 * sum(row[column:][:1] == ["0"] for row in later[-10:]) > len(later[-10:])
+    ]
+    if strays:  # text where the rows below have numbers
+        return first.count("0") > len(strays) and len(first) >= len(later[0])
+    return not (texts[:1] == [0] and len({row[0] for row in run}) == len(run) and first[0][0].isalpha())
 
 
-def _numbers_columns(ahead: list[str], separator: str, preamble: list[str]) -> bool:
-    """Whether the first row is 0, 1, 2, … or 1, 2, 3, …, as pandas and many scripts label columns."""
-    row = [cell for cell in split_cells(ahead[0], separator) if cell]
-    counts = ([str(number) for number in range(start, start + len(row))] for start in (0, 1))
-    return not preamble and row in counts and (len(row) > 2 or "." in "".join(ahead[1:2]))
+def _numbers_columns(cells: list[str], ahead: list[str], preamble: list[str]) -> bool:
+    """Whether a row is labels such as 0, 1, 2 or time, 1, 2, as pandas and many scripts write them."""
+    numbers = [cell for cell in cells if parse_number(cell) is not None]
+    if numbers not in ([str(number) for number in range(start, start + len(numbers))] for start in (0, 1)):
+        return False
+    if cells[0].isalpha():
+        return len(ahead) < 2 or not ahead[1][0].isalpha()
+    return not preamble and (len(numbers) > 2 or (len(numbers) == 2 and "." in "".join(ahead[1:2])))
 
 
 def _batches(lines: _Lines, separator: str, preamble: list[str], block: Block) -> Iterator[list[str]]:
@@ -165,15 +176,13 @@ def _batches(lines: _Lines, separator: str, preamble: list[str], block: Block) -
     size, previous = 0, ""
     while ahead := lines.peek(1):
         line = ahead[0]
-        if line.startswith(COMMENT_MARKS) and not line.upper().startswith("#N/A"):
-            pass
-        elif has_number.search(line) or not size + len(previous) or _is_data(line, separator):
+        if not is_comment(line) and (has_number.search(line) or not previous or _is_data(line, separator)):
             if not line.endswith("\n") and line.count(separator) < previous.count(separator) and separator != BLANKS:
                 block.is_cut = True
             else:
                 batch.append(line.replace('"', "") if line.count('"') % 2 else line)
                 size, previous = size + len(line), line
-        elif line.strip() not in known:
+        elif not is_comment(line) and line.strip() not in known:
             if _begins_header(lines.peek(5), separator):
                 break
             block.skipped_count += 1
@@ -190,8 +199,8 @@ def _is_data(line: str, separator: str) -> bool:
 
 def _begins_header(ahead: list[str], separator: str) -> bool:
     rows = [_shapes(line, separator) for line in ahead]
-    labels = [row for row in rows if "0" not in row and sum(map(bool, row)) > 2]
-    return bool(labels) and (len(labels[0]) > 2 or separator != BLANKS) and "0" not in rows[0]
+    # Between blanks, every remark would pass for a header.
+    return separator != BLANKS and any("0" not in row and sum(map(bool, row)) > 2 for row in rows)
 
 
 def _parse_batch(batch: list[str], separator: str, decimal: str, columns: list[Column], name: str) -> None:

@@ -8,10 +8,9 @@ from itertools import pairwise
 
 from rtsyn.core.channels import volts_per_unit
 from rtsyn.core.streams import Channel
-from rtsyn.files.dialect import parse_number, split_cells, unguarded
+from rtsyn.files.dialect import cell_text, is_comment, parse_number, split_cells
 from rtsyn.files.roles import channel_kind, unit_kind
 
-COMMENT_MARKS = ("#", "%", "//")
 _NUMBER = r"(\d[\d.,]{0,20}(?:e[-+]?\d{1,3})?)"
 _RATE = re.compile(
     r"(?:sampl[a-z]*[ _-]?(?:rate|freq[a-z]*)|abtast[a-z]+|\b(?:fs|srate|sfreq)\b|^\W*(?:data ?)?(?:rate|frequency))"
@@ -50,13 +49,13 @@ def parse_header(lines: list[str], separator: str, width: int) -> Header:
 
 
 def _plain_header(lines: list[str], separator: str, width: int) -> Header:
-    rows = [split_cells(line.lstrip("#%/") if line.startswith(COMMENT_MARKS) else line, separator) for line in lines]
+    rows = [split_cells(line.lstrip("#%/") if is_comment(line) else line, separator) for line in lines]
     rows = [row for row in rows if row]
     header = Header([], _stated_rate(lines, rows, separator))
     units: list[str] = []
-    while len(rows) > 1 and len(rows[-1]) <= len(rows[-2]) + width:
+    while len(rows) > 1:
         quantities = {column: _QUANTITY.fullmatch(cell) for column, cell in enumerate(rows[-1]) if cell}
-        if all(_is_unit(cell) for cell in rows[-1]) and _fits(rows[-2], width):
+        if _is_unit_row(rows[-1]) and _fits(rows[-2], width):
             units = rows.pop()
         elif all(quantities.values()) or all(re.fullmatch(r"[-=_]+", cell) for cell in rows[-1]):
             rows.pop()
@@ -69,7 +68,7 @@ def _plain_header(lines: list[str], separator: str, width: int) -> Header:
     is_remark = bool(rows) and bool(_RATE.search(separator.join(rows[-1])[:200]))
     if not titled and (not rows or is_remark or not _fits(rows[-1], width)):
         return header
-    labels = [unguarded(cell) for cell in (titled or rows)[-1]]
+    labels = [cell_text(cell) for cell in (titled or rows)[-1]]
     is_vicon = labels[0].casefold() == "frame" and len(rows) > 1
     if is_vicon and header.rate_hz is None:
         header.rate_hz = next(
@@ -92,7 +91,7 @@ def _channels(labels: list[str], units: list[str], groups: list[str]) -> list[Ch
     for column, text in enumerate(labels):
         group = groups[column] if column < len(groups) and groups[column] else group
         label, unit = _split_unit(text)
-        unit = units[column].strip("()[]") if column < len(units) and units[column] else unit
+        unit = units[column].strip("()[]") if column < len(units) and units[column].strip("-") else unit
         kind = channel_kind(Channel(group))
         if group and (counts[text] > 1 or label in ("X", "Y", "Z")):
             label = f"{group} {label}"
@@ -101,10 +100,17 @@ def _channels(labels: list[str], units: list[str], groups: list[str]) -> list[Ch
 
 
 def _split_unit(text: str) -> tuple[str, str]:
-    if (found := _BRACKETED.fullmatch(text[:300])) and _is_unit(found[2] or found[3]):
+    if (found := _BRACKETED.fullmatch(text[:300].replace("\uff08", "(").replace("\uff09", ")"))) and _is_unit(
+        found[2] or found[3]
+    ):
         return found[1], found[2] or found[3]
     ending = re.split("[_ ]", text)[-1]
     return text, ending if ending != text and ending in ("uV", "µV", "μV", "mV", "uv", "mv") else ""
+
+
+def _is_unit_row(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    return sum(map(_is_unit, cells)) > 0.7 * len(cells)
 
 
 def _is_unit(cell: str) -> bool:

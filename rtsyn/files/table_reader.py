@@ -1,5 +1,6 @@
 """Reading a table of samples, whoever exported it."""
 
+from bisect import bisect
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,12 +10,13 @@ from rtsyn.core.channels import unique_labels
 from rtsyn.core.errors import RtsynError, listing
 from rtsyn.core.recording import Recording
 from rtsyn.core.streams import Array, Channel, same_rate
-from rtsyn.files.dialect import unguarded
+from rtsyn.files.dialect import cell_text
 from rtsyn.files.limits import check_shape
 from rtsyn.files.markers import code_events, is_label_column, label_events, marker_text, new_markers
 from rtsyn.files.splitting import split_by_kind
 from rtsyn.files.table_body import Block, Column, read_blocks
 from rtsyn.files.table_times import clock_seconds, is_index, is_time, settle_times, to_seconds
+from rtsyn.files.text import STRAY_BYTES
 
 
 @dataclass
@@ -28,7 +30,7 @@ class _Clock:
 
 
 def read_table(path: Path, encoding: str, rate_hz: float | None) -> Recording:
-    with path.open(encoding=encoding, errors="replace") as file:
+    with path.open(encoding=encoding, errors=STRAY_BYTES) as file:
         blocks = read_blocks(file, path.name)
     recording = Recording([], name=path.name)
     errors = []
@@ -85,7 +87,7 @@ def _name_leading_column(block: Block) -> None:
 
 
 def _counts_rows(block: Block, column: int) -> bool:
-    """ "Index" may as well be a finger."""
+    """The label alone does not tell, since the index may be a finger."""
     if not is_index(block.header.channels[column]):
         return False
     steps = np.diff(block.columns[column].numbers())
@@ -96,11 +98,11 @@ def _find_clocks(block: Block, values: list[int], given_hz: float | None, record
     """Columns share the first usable time column, unless each has its own to its left, as Delsys writes them."""
     header = block.header
     timed = [column for column, channel in enumerate(header.channels) if is_time(channel)]
-    is_repeated = len(timed) > 1 and timed[0] == 0 and all(column + 1 in values for column in timed)
-    is_repeated &= len({header.channels[column].unit for column in timed}) == 1
+    is_alike = len({header.channels[column].label for column in timed}) == 1 or set(np.diff(timed)) == {2}
+    is_repeated = len(timed) > 1 and timed[0] == 0 and is_alike
     clocks: dict[tuple[int, float | None], _Clock] = {}
     for column in values:
-        sources = [max(source for source in timed if source < column)] if is_repeated else timed
+        sources = [timed[bisect(timed, column) - 1]] if is_repeated else timed
         stated_hz = header.column_rates_hz.get(column) or header.rate_hz
         key = (sources[0] if sources else -1, stated_hz)
         if key not in clocks:
@@ -161,7 +163,7 @@ def _add_columns(recording: Recording, block: Block, clock: _Clock) -> None:
         channel, column = block.header.channels[index], block.columns[index]
         numbers = column.numbers()[clock.rows]
         is_label = is_label_column(channel)
-        if column.text_count > (0 if is_label else np.isfinite(numbers).sum()):
+        if column.text_count > (0 if is_label else 4 * np.isfinite(numbers).sum()):
             events = label_events(_texts(column)[clock.rows], clock.times)
             if is_label or 1 < len(events) <= len(numbers) / 10:
                 recording.markers.append(new_markers(channel.label, events))
@@ -181,7 +183,7 @@ def _texts(column: Column) -> Array:
     parts = []
     for index, numbers in enumerate(column.parts):
         if index in column.texts:
-            parts.append(np.array([unguarded(text) for text in column.texts[index]], object))
+            parts.append(np.array([cell_text(text) for text in column.texts[index]], object))
         else:
             distinct, which = np.unique(numbers, return_inverse=True)
             parts.append(

@@ -1,9 +1,10 @@
 """Text files as editors and spreadsheets save them: any usual encoding, byte-order mark or line end."""
 
 import codecs
+import locale
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rtsyn.core.errors import RtsynError
@@ -18,6 +19,17 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+# An error handler for decoding: a byte that does not fit is what a Western Windows program would have meant by it.
+STRAY_BYTES = "rtsyn-stray-bytes"
+
+
+def _read_stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _read_stray_bytes)
 
 
 @contextmanager
@@ -70,18 +82,23 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _unmarked_encoding(content: bytes) -> str:
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(content)
-    except UnicodeDecodeError:
-        # Western text has its accents among plain letters; other scripts come in runs. Guesses are poor on the first.
-        if not re.search(rb"[\x80-\xff]{4}", content):
-            return "cp1252"
-        from charset_normalizer import from_bytes
+    if content.isascii():
+        return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(content)
+    stray_count = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) >= 3 * stray_count:
+        return "utf-8"
+    with suppress(UnicodeDecodeError, LookupError):  # on Windows, the code page that its own programs save in
+        content.decode(locale.getencoding())
+        return locale.getencoding()
+    # Western text has its accents among plain letters; other scripts come in runs. Guesses are poor on the first.
+    if not re.search(rb"[\x80-\xff]{4}", content):
+        return "cp1252"
+    from charset_normalizer import from_bytes
 
-        lines = b"\n".join(line for line in content.splitlines() if not line.isascii())
-        guess = from_bytes(lines[:65536], cp_isolation=_CODE_PAGES).best()
-        return guess.encoding if guess else "cp1252"
-    return "utf-8"
+    lines = b"\n".join(line for line in content.splitlines() if not line.isascii())
+    guess = from_bytes(lines[:65536], cp_isolation=_CODE_PAGES).best()
+    return guess.encoding if guess else "cp1252"
 
 
 def read_text(path: str | Path) -> str:
@@ -94,13 +111,10 @@ def read_text(path: str | Path) -> str:
     encoding = find_encoding(content)
     if encoding is None:
         raise RtsynError(f"{path} is not a text file. Save it as plain text, or a spreadsheet as CSV.")
-    text = content.decode(encoding, "replace").lstrip("\ufeff").rstrip("\0\x1a")
+    text = content.decode(encoding, STRAY_BYTES).lstrip("\ufeff").rstrip("\0\x1a")
     return re.sub(r"\r+\n|\r", "\n", text)
 
 
 def decode_text(content: bytes) -> str:
-    """A label or marker: UTF-8, or else what a Western Windows program would have meant."""
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+    """A label or marker from its bytes, whatever they are."""
+    return content.decode(errors=STRAY_BYTES)

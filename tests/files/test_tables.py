@@ -1,3 +1,5 @@
+import unicodedata
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -48,6 +50,9 @@ SPELLINGS = {
     "repeated header": "\n".join([HEADER, *ROWS[:60], HEADER, *ROWS[60:]]),
     "pandas index": f",{HEADER}\n" + "".join(f"{index},{row}\n" for index, row in enumerate(ROWS)),
     "R row names": f"{HEADER}\n" + "".join(f'"{index + 1}",{row}\n' for index, row in enumerate(ROWS)),
+    "a stray byte": CLEAN.encode().replace("í".encode(), b"\xed"),
+    "accents apart": unicodedata.normalize("NFD", CLEAN),
+    "line break in a label": CLEAN.replace("TRI (µV)", '"TRI\n(µV)"'),
     "OpenSim": "emg\nnRows=120\nnColumns=4\ninDegrees=no\nendheader\n" + CLEAN.replace(",", "\t"),
 }
 
@@ -74,6 +79,7 @@ def test_every_spelling_gives_the_clean_result(read_bytes, monkeypatch, content)
         stamped("Time (ms)", range(0, 240, 2)),
         stamped("timeMs", range(0, 240, 2)),
         stamped("Zeit [s]", TIMES),
+        stamped("time", TIMES).replace("a,b", "1,2"),
         stamped("timestamp", 1_700_000_000_000 + np.arange(0, 240, 2)),
         stamped("Timestamp", [f"2024-02-01 10:00:{time:06.3f}" for time in TIMES]),
         stamped("time", [f"10:00:{time:06.3f}" for time in TIMES]),
@@ -117,7 +123,7 @@ def test_stamps_rounded_to_milliseconds_are_spread_evenly(read_bytes):
 
 
 def test_missing_cells_are_nan_and_gaps_stay_gaps(read_bytes):
-    rows = ["0.000,,1,rest", "0.002,NA,#N/A,rest", "0.004,oops,2", *ROWS[3:50], *ROWS[70:], "0.240,1"]
+    rows = ["0.000,oops,1,rest", "0.002,NA,#N/A,rest", "0.004,,2", *ROWS[3:50], *ROWS[70:], "0.240,1"]
     recording = read_bytes("\n".join([HEADER, *rows]), "a.csv")
     stream = recording.streams[0]
     np.testing.assert_array_equal(stream.samples[:3], [[np.nan, 1], [np.nan, np.nan], [np.nan, 2]])
@@ -220,7 +226,7 @@ def test_any_table_gives_a_recording_or_our_own_error(read_bytes, rows, separato
             "cp1252"
         ),
         'subject\tgroup\tFMA\rJosé\t"a b"\t13,5\rP2\tcontrol\t'.encode("utf-16"),
-        'sep=,\n"subject","group","FMA"\n"José","a b","13,5"\n"P2","control",""\n'.encode("utf-8-sig"),
+        'sep=,\n"subject","group","FMA"\n"José","a b","13,5"\n"P2","control",""\nTotal,,13\n'.encode("utf-8-sig"),
     ],
 )
 def test_records_as_spreadsheets_save_them(tmp_path, content):
