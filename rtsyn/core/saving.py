@@ -1,15 +1,17 @@
 """Writing files so that nothing is replaced by accident, and nothing is left half written."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from rtsyn.core.errors import RtsynError
 
 
-def check_target(path: Path, force: bool) -> None:
-    """Refuse, before any work is done, a path that could not or should not be written."""
+def check_target(path: Path, force: bool, sources: Iterable[Path] = ()) -> None:
+    """Refuse, before any work is done, a path that cannot be written, or that is one of the command's own sources."""
+    if path.exists() and any(source.exists() and source.samefile(path) for source in sources):
+        raise RtsynError(f"{path} is also being read, and would be lost. Choose another name.")
     if path.is_dir():
         raise RtsynError(f"{path} is a folder. Give a file name.")
     if path.exists() and not force:

@@ -1,128 +1,94 @@
 """The live projection of envelopes on synergies whose muscles have fixed delays."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from rtsyn.core.errors import RtsynError
 from rtsyn.core.kernel import kernel
 from rtsyn.core.nnls import solve_nonnegative
 from rtsyn.core.streams import Array
 
-_CAUTION = 0.02  # holds an activation near its last estimate while few of its muscles have been seen
+_LONGEST_DELAY_S = 0.2
+_SMOOTHNESS = 0.01  # a slight cost on change settles the activations at the window's ends, which few muscles show
 
 
 @kernel
-def _take_in(sample: Array, taps: Array, lags: Array, recent: Array, residuals: Array) -> None:
-    """Age both windows by one sample. The newest activations start as a copy of the last."""
-    for age in range(len(recent) - 1, 0, -1):
-        for synergy in range(recent.shape[1]):
-            recent[age, synergy] = recent[age - 1, synergy]
-        for channel in range(len(sample)):
-            residuals[age, channel] = residuals[age - 1, channel]
-    for channel in range(len(sample)):
-        left = sample[channel]
-        for synergy in range(recent.shape[1]):
-            for tap in range(2):
-                left -= taps[synergy, channel, tap] * recent[lags[synergy, channel, tap], synergy]
-        residuals[0, channel] = left
-
-
-@kernel
-def _project(
-    samples: Array, weights: Array, taps: Array, lags: Array, grams: Array, recent: Array, residuals: Array, wait: Array
-) -> Array:
-    """``recent`` and ``residuals`` hold a row for each age. ``wait`` is (a fresh start is due, rows of NaN due)."""
-    count, channels = weights.shape
-    oldest = len(recent) - 1
-    output = np.full((len(samples), count), np.nan)
-    target, solution = np.empty(count), np.empty(count)
-    free, scratch = np.empty(count, np.bool_), np.empty((count + 1, count))
-    for row in range(len(samples)):
-        sample, total = samples[row], 0.0
-        for channel in range(channels):
-            total += sample[channel]
-        if not np.isfinite(total):
-            wait[0], wait[1] = 1, oldest
-            continue
-        if wait[0]:
-            # Start as if this sample had always been there, which is when delays do not matter.
-            wait[0] = 0
-            for synergy in range(count):
-                target[synergy] = 0.0
-                for channel in range(channels):
-                    target[synergy] += weights[synergy, channel] * sample[channel]
-            solve_nonnegative(grams[-1], target, free, scratch, solution)
-            for age in range(oldest + 1):
-                for synergy in range(count):
-                    recent[age, synergy] = solution[synergy]
-            for _ in range(oldest):
-                _take_in(sample, taps, lags, recent, residuals)
-        _take_in(sample, taps, lags, recent, residuals)
-        for age in range(oldest + 1):
-            for synergy in range(count):
-                pull = 0.0
-                for other in range(count):
-                    pull += grams[age, synergy, other] * recent[age, other]
-                for channel in range(channels):
-                    for tap in range(2):
-                        if lags[synergy, channel, tap] <= age:
-                            pull += taps[synergy, channel, tap] * residuals[age - lags[synergy, channel, tap], channel]
-                target[synergy] = pull
-            solve_nonnegative(grams[age], target, free, scratch, solution)
-            for synergy in range(count):
-                change = solution[synergy] - recent[age, synergy]
-                recent[age, synergy] = solution[synergy]
-                for channel in range(channels):
-                    for tap in range(2):
-                        if lags[synergy, channel, tap] <= age:
-                            residuals[age - lags[synergy, channel, tap], channel] -= (
-                                taps[synergy, channel, tap] * change
-                            )
-        if wait[1]:
-            wait[1] -= 1
-        else:
-            for synergy in range(count):
-                output[row, synergy] = recent[oldest, synergy]
+def _project(history: Array, channels: int, taps: Array, gram: Array) -> Array:
+    """The activations for each whole window of ``history``, which holds its rows end to end."""
+    count, width = taps.shape
+    output = np.full(((len(history) - width) // channels + 1, count), np.nan)
+    target, free, scratch = np.empty(count), np.empty(count, np.bool_), np.empty((count + 1, count))
+    for row in range(len(output)):
+        window, finite = history[row * channels :], True
+        for synergy in range(count):
+            total = 0.0
+            for index in range(width):
+                total += taps[synergy, index] * window[index]
+            target[synergy] = total
+            finite = finite and np.isfinite(total)
+        if finite:
+            solve_nonnegative(gram, target, free, scratch, output[row])
     return output
+
+
+def _design(weights: Array, delays: Array, wait: int) -> tuple[Array, Array]:
+    """The least-squares problem for the activations in the middle of a window of 2 × wait + 1 rows.
+
+    All other activations that reach the window are eliminated. That leaves the taps (synergies × the window's values)
+    that give the problem's target, and its Gram matrix.
+    """
+    count = len(weights)
+    rows, times = 2 * wait + 1, 3 * wait + 1
+    # A fractional delay is shared between the two nearest lags.
+    mixing = sparse.csr_array((rows * weights.shape[1], times * count))
+    for lag in range(wait + 1):
+        shares = weights * np.maximum(1 - np.abs(delays - lag), 0.0)
+        mixing += sparse.kron(sparse.eye(rows, times, wait - lag), shares.T, "csr")
+    change = sparse.csr_array(np.diff(np.eye(times), axis=0))
+    cost = _SMOOTHNESS * change.T @ change + 1e-13 * sparse.eye(times)
+    energies = np.sum(weights**2, axis=1)
+    normal = mixing.T @ mixing + sparse.kron(cost, sparse.diags(np.where(energies > 0, energies, 1.0)))
+    middle = np.eye(times * count, count, -2 * wait * count)
+    response = splu(sparse.csc_array(normal)).solve(middle)
+    gram = np.linalg.inv(middle.T @ response)
+    return np.ascontiguousarray(gram @ (mixing @ response).T), (gram + gram.T) / 2
 
 
 class ShiftedProjection:
     """Non-negative activations from envelopes, given weights and delays (both synergies × channels).
 
-    An activation is final once its latest muscle has been seen, so each output row is the activation of ``wait_s``
-    ago. Until then, every new sample improves it by one step of block coordinate descent on the squared error.
-    Without delays that is exact non-negative least squares. A row that is not finite gives NaN for ``wait_s`` more.
+    An activation is known once its latest muscle has been seen, so each output row is the activation of ``wait_s``
+    ago. It rests on the last 2 × ``wait_s`` of input alone, and is NaN while that holds a value that is not finite.
+    Without delays this is exact non-negative least squares.
     """
 
     def __init__(self, weights: Array, delays_s: Array, rate_hz: float) -> None:
-        self._weights = np.array(weights, dtype=np.float64, order="C")
-        delays = np.asarray(delays_s, dtype=np.float64) * rate_hz
-        if delays.ndim != 2 or delays.shape != self._weights.shape or not np.all((delays >= 0) & (delays <= rate_hz)):
-            raise RtsynError("The delays do not fit the weights. Give one from 0 to 1 s for each synergy and muscle.")
-        # A fractional delay is two taps. Rounding keeps a delay of 3.0000000001 samples from costing a fourth.
-        delays = np.where(self._weights != 0, delays.round(9), 0.0)
-        self._lags = np.stack([np.floor(delays), np.ceil(delays)], axis=2).astype(np.int64, order="C")
-        self._taps = self._weights[:, :, None] * np.stack([1 - delays % 1, delays % 1], axis=2)
-        ages = int(self._lags.max()) + 1
-        self.wait_s = (ages - 1) / rate_hz
-
-        # One Gram matrix for each age, over the taps seen by then; and a last one for steady input.
-        by_age = (np.sum(self._taps * (self._lags == age), axis=2) for age in range(ages))
-        grams = np.cumsum([taps @ taps.T for taps in by_age], axis=0)
-        steady = self._weights @ self._weights.T
-        grams[:-1] += _CAUTION * np.diag(np.diag(steady))
-        self._grams = np.concatenate([grams, steady[None]])
-        self._recent = np.zeros((ages, len(steady)))
-        self._residuals = np.zeros((ages, delays.shape[1]))
+        weights, delays_s = np.asarray(weights, float), np.asarray(delays_s, float)
+        within = (delays_s >= 0) & (delays_s <= _LONGEST_DELAY_S + 1e-9)
+        if delays_s.ndim != 2 or delays_s.shape != weights.shape or not within.all():
+            raise RtsynError(
+                f"The delays do not fit the weights. Give one from 0 to {_LONGEST_DELAY_S} s for each synergy and muscle."
+            )
+        # Rounding keeps a delay of 3.0000000001 samples from costing a fourth.
+        delays = np.where(weights != 0, np.round(delays_s * rate_hz, 9), 0.0)
+        wait = int(np.ceil(delays.max()))
+        self.wait_s = wait / rate_hz
+        self._kept_rows, self._channels = 2 * wait, weights.shape[1]
+        self._taps, self._gram = _design(weights, delays, wait)
         self.reset()
 
     def reset(self) -> None:
-        self._wait = np.array([1, 0], dtype=np.int64)
+        self._past: Array | None = None
 
     def process(self, samples: Array) -> Array:
         """One row of activations (samples × synergies) for each row of envelopes (samples × channels)."""
-        samples = np.ascontiguousarray(samples, dtype=np.float64)
-        if samples.shape[1:] != self._weights.shape[1:]:
-            raise RtsynError(f"Samples of shape {samples.shape} do not fit. Give {self._weights.shape[1]} channels.")
-        return _project(
-            samples, self._weights, self._taps, self._lags, self._grams, self._recent, self._residuals, self._wait
-        )
+        if samples.shape[1:] != (self._channels,):
+            raise RtsynError(f"Samples of shape {samples.shape} do not fit. Give {self._channels} channels.")
+        if not len(samples):
+            return np.empty((0, len(self._gram)))
+        if self._past is None:
+            self._past = np.repeat(samples[:1], self._kept_rows, axis=0)
+        history = np.concatenate([self._past, samples], dtype=np.float64)
+        self._past = history[len(samples) :]
+        return _project(history.ravel(), self._channels, self._taps, self._gram)

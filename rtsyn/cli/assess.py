@@ -1,0 +1,95 @@
+"""``rtsyn assess``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rtsyn.cli.common import (
+    ForceFlag,
+    JsonFlag,
+    ProtocolOption,
+    RateOption,
+    SetOption,
+    print_json,
+    print_table,
+    progress_bars,
+    say,
+    warn,
+)
+from rtsyn.cli.model_text import print_pairs
+
+
+def assess(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="A recording of both limbs for each visit, in order.")
+    ],
+    model_path: Annotated[
+        Path | None, typer.Option("--model", metavar="MODEL", help="The first visit's model, as the reference.")
+    ] = None,
+    protocol: ProtocolOption = None,
+    settings: SetOption = None,
+    csv: Annotated[Path | None, typer.Option("--csv", metavar="OUT.csv", help="Write a row for each visit.")] = None,
+    rate_hz: RateOption = None,
+    force: ForceFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """FSRI and the structural indices of both limbs, for one visit or several."""
+    from rtsyn.core.saving import check_target
+    from rtsyn.files.csv_writer import write_csv
+    from rtsyn.files.read import read
+    from rtsyn.fit.assess import assess_visits
+    from rtsyn.model.model import load
+    from rtsyn.model.protocol_file import load_protocol, parse_settings
+
+    if csv:
+        check_target(csv, force, sources=files)
+    reference = load(model_path) if model_path else None
+    chosen = load_protocol(protocol or (reference.protocol if reference else "bilateral"), parse_settings(settings))
+    with progress_bars() as progress:
+        assessments = assess_visits([read(file, rate_hz) for file in files], chosen, reference, progress)
+    visits = [assessment.summary() for assessment in assessments]
+    figures = [_figures(visit) for visit in visits]
+    names = list(dict.fromkeys(name for visit in figures for name in visit))
+    change = (
+        {name: _difference(figures[0].get(name), figures[-1].get(name)) for name in names} if len(visits) > 1 else {}
+    )
+    if csv:
+        rows = [
+            [visit["recording"], visit["baseline"], *map(found.get, names)]
+            for visit, found in zip(visits, figures, strict=True)
+        ]
+        write_csv(csv, ["recording", "baseline", *names], rows, force)
+    if as_json:
+        print_json({**visits[-1], "visits": visits, "change": change})
+        return
+    print_pairs(visits[0]["pairs"])
+    header = ["", *(visit["recording"] for visit in visits), *["change"] * bool(change)]
+    rows = [[name, *(found.get(name) for found in [*figures, *[change] * bool(change)])] for name in names]
+    print_table(f"Assessment (baseline = {str(chosen.emg.baseline).lower()})", header, rows)
+    for visit in visits:
+        for trial in visit["dropped"]:
+            say(f"Dropped from {visit['recording']}: trial {trial['trial']} ({trial['task']}), {trial['reason']}")
+        warn(visit["warnings"])
+
+
+def _figures(visit: dict[str, Any]) -> dict[str, Any]:
+    fsri = visit["fsri"]
+    low, high = fsri["interval"] or (None, None)
+    return {
+        "fsri": fsri["global"],
+        "fsri 95 % low": low,
+        "fsri 95 % high": high,
+        "fsri out of step": fsri["out_of_step"],
+        **{f"fsri task {task}": index for task, index in fsri["tasks"].items()},
+        **{f"fsri S{number}": index for number, index in enumerate(fsri["synergies"], start=1)},
+        **{name: visit[name] for name in ("preservation", "merging", "fractionation")},
+        **{f"{name} by chance": index for name, index in (visit["structure_by_chance"] or {}).items()},
+        **{f"{limb} synergies": count for limb, count in visit["counts"].items()},
+        "trials kept": visit["trials"],
+        "trials dropped": len(visit["dropped"]),
+    }
+
+
+def _difference(first: float | None, last: float | None) -> float | None:
+    return None if first is None or last is None else last - first

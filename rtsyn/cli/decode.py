@@ -1,0 +1,90 @@
+"""``rtsyn decode``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rtsyn.cli.common import ForceFlag, JsonFlag, RateOption, print_json, say, warn
+from rtsyn.core.errors import RtsynError
+
+if TYPE_CHECKING:
+    from rtsyn.core.streams import Chunk, Event, Output
+
+
+def decode(
+    model_path: Annotated[Path, typer.Argument(metavar="MODEL")],
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR|OUT.xdf", help="A folder for CSV files, or an XDF file.")
+    ],
+    rate_hz: RateOption = None,
+    force: ForceFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compute from a recording the outputs that run would have sent."""
+    from rtsyn.core.saving import check_target
+    from rtsyn.files.read import read
+    from rtsyn.model.engine import Engine
+    from rtsyn.model.faults import describe_faults
+    from rtsyn.model.model import load
+
+    model = load(model_path)
+    as_xdf = output.suffix.casefold() == ".xdf"
+    if not as_xdf and output.is_file():
+        raise RtsynError(f"{output} is a file. Give a folder, or a name that ends in .xdf.")
+    for target in (
+        [output] if as_xdf else [output / f"{name}.csv" for name in (*model.outputs, "events") if output.is_dir()]
+    ):
+        check_target(target, force, sources=[file, model_path])
+    recording = read(file, rate_hz)
+    engine = Engine(model, allow_playback=True)
+    chunks = engine.decode(recording)
+    events = engine.take_events()
+    written = (_write_xdf if as_xdf else _write_tables)(output, model.outputs, chunks, events, force)
+    warnings = recording.warnings + describe_faults(events, recording)
+    warnings += [
+        f"{recording.name} lacks an input of {name}, which is left out." for name in model.outputs if name not in chunks
+    ]
+    if as_json:
+        samples = {name: len(chunk.times) for name, chunk in chunks.items()}
+        print_json({"files": [str(path) for path in written], "samples": samples, "warnings": warnings})
+    else:
+        warn(warnings)
+        say(f"Wrote {', '.join(map(str, written))}")
+
+
+def _write_tables(
+    folder: Path, outputs: dict[str, "Output"], chunks: dict[str, "Chunk"], events: list["Event"], force: bool
+) -> list[Path]:
+    from rtsyn.files.csv_writer import write_chunk_csv, write_csv
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise RtsynError(f"Cannot create the folder {folder}: {error.strerror}. Choose another place.") from error
+    for name, chunk in chunks.items():
+        write_chunk_csv(folder / f"{name}.csv", outputs[name].labels, chunk, force)
+    write_csv(folder / "events.csv", ["time", "event"], events, force)
+    return [folder / f"{name}.csv" for name in (*chunks, "events")]
+
+
+def _write_xdf(
+    path: Path, outputs: dict[str, "Output"], chunks: dict[str, "Chunk"], events: list["Event"], force: bool
+) -> list[Path]:
+    from rtsyn.core.recording import Markers, Recording, Stream
+    from rtsyn.core.streams import Channel, StreamDescription
+    from rtsyn.files.xdf_writer import write_xdf
+
+    streams = [
+        Stream(
+            StreamDescription(
+                f"rtsyn-{name}", outputs[name].kind, outputs[name].rate_hz, outputs[name].channels, origin="output"
+            ),
+            *chunk,
+        )
+        for name, chunk in chunks.items()
+    ]
+    markers = Markers(StreamDescription("rtsyn-events", "Markers", 0.0, (Channel("event"),), origin="output"), events)
+    write_xdf(path, Recording(streams, [markers]), force)
+    return [path]

@@ -1,0 +1,63 @@
+"""``rtsyn evaluate``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rtsyn.cli.common import JsonFlag, RateOption, SetOption, print_json, print_table, say, warn
+from rtsyn.cli.model_text import print_scores
+from rtsyn.core.errors import RtsynError
+
+
+def evaluate(
+    model_path: Annotated[Path, typer.Argument(metavar="MODEL")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings that the model has not seen.")],
+    settings: SetOption = None,
+    rate_hz: RateOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score a model on other recordings."""
+    from rtsyn.files.read import read
+    from rtsyn.fit.evaluate import evaluate as score
+    from rtsyn.model.model import load
+    from rtsyn.model.protocol_file import load_protocol, parse_settings
+
+    model = load(model_path)
+    changes = parse_settings(settings)
+    for key in changes:
+        if not key.startswith(("cues.", "motion.stream")):
+            raise RtsynError(f"{key} is part of the model. Here --set takes only cues.… and motion.stream.")
+    model = model.changed(protocol=load_protocol(model.protocol, changes))
+    result = score(model, [read(file, rate_hz) for file in files])
+    if as_json:
+        print_json(result)
+        return
+    if (fit := result["synergies"]) and "r2" in fit:
+        say(f"Synergies: R² {fit['r2']:.3f} ({fit['calibration_r2']:.3f} at calibration), VAF {fit['vaf']:.3f}")
+    if fit:
+        say(f"The activations are valid for {fit['valid_share']:.1%} of the time.")
+    for name, scores in result["scores"].items():
+        print_scores({name: scores}, "on these recordings")
+        if scores["kind"] == "classes":
+            _print_decisions(scores)
+    warn(result["warnings"])
+
+
+def _print_decisions(scores: dict[str, Any]) -> None:
+    if scores["decided_accuracy"] is not None:
+        say(
+            f"  After rejection and vote: {scores['decided_accuracy']:.1%} right, {scores['rejected_share']:.1%} undecided"
+        )
+    if scores["false_activations"] is not None:
+        say(
+            f"  False activations: {scores['false_activations']:.2%} of rest "
+            f"({scores['false_activations_unfiltered']:.2%} without rejection and vote)"
+        )
+    if scores["time_to_decision_s"] is not None:
+        say(
+            f"  From cue to decision: {1000 * scores['time_to_decision_s']:.0f} ms (median); {scores['missed_trials']} trials missed"
+        )
+    numbers = range(len(scores["labels"]))
+    rows = [(f"{number} {scores['labels'][number]}", *scores["confusion"][number]) for number in numbers]
+    print_table("Windows by cue (rows) and most probable class (columns)", ["cue", *map(str, numbers)], rows)

@@ -1,0 +1,193 @@
+"""The clinical assessment of both limbs (Irastorza-Landa 2021): FSRI, each limb's rank, and the structural indices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rtsyn.core.errors import RtsynError
+from rtsyn.core.progress import Progress, no_progress
+from rtsyn.core.recording import Recording
+from rtsyn.core.streams import Array
+from rtsyn.fit.calibrate import check_weights_still_apply
+from rtsyn.fit.electrodes import all_nan_allowed
+from rtsyn.fit.limbs import fit_limbs
+from rtsyn.fit.sources import select_again, select_limbs
+from rtsyn.fit.synergies import assessed_trials, factorise
+from rtsyn.fit.trials import Trial, limb_samples
+from rtsyn.methods.fsri import mean_products, overall_index, synergy_indices
+from rtsyn.methods.structure import MOST_PARETIC, Indices, Structure, compare_limbs, shuffled_indices
+from rtsyn.model.limb_pair import LimbPair, Recruitment
+from rtsyn.model.model import Model
+from rtsyn.model.parts import SynergySet
+from rtsyn.model.protocol import Protocol
+
+_RESAMPLES = 2000
+_PAIRINGS = 50
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """One visit. FSRI is on the weights of ``reference``; ``healthy`` and ``paretic`` are this visit's own synergies.
+
+    ``activations`` holds both limbs' for each kept trial, in the order of ``trials``.
+    """
+
+    name: str
+    reference: Model
+    trials: list[Trial]
+    activations: list[tuple[Array, Array]]
+    fsri: dict[str, Any]
+    healthy: SynergySet
+    paretic: SynergySet | None
+    structure: Structure | None
+    chance: Indices | None
+    warnings: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        """What ``rtsyn assess --json`` prints."""
+        reference, start = self.reference, self.trials[0].stretch.start
+        assert reference.paretic is not None
+        return {
+            "recording": self.name,
+            "fsri": self.fsri,
+            "baseline": reference.protocol.emg.baseline,
+            **(self.structure.indices._asdict() if self.structure else dict.fromkeys(Indices._fields)),
+            "structure_by_chance": self.chance._asdict() if self.chance else None,
+            "counts": {
+                "reference": len(reference.synergies.weights),
+                "healthy": len(self.healthy.weights),
+                "paretic": len(self.paretic.weights) if self.paretic else 0,
+            },
+            "pairs": dict(zip(reference.emg.channels, reference.paretic.channels, strict=True)),
+            "trials": len(self.activations),
+            "dropped": [
+                {"trial": number, "task": t.stretch.label, "time_s": t.stretch.start - start, "reason": t.artefact}
+                for number, t in enumerate(self.trials, start=1)
+                if t.artefact
+            ],
+            "warnings": self.warnings,
+        }
+
+
+def assess_visits(
+    recordings: Sequence[Recording],
+    protocol: Protocol,
+    reference: Model | None = None,
+    progress: Progress = no_progress,
+) -> list[Assessment]:
+    """Each recording is a visit. Without a reference, the first visit's healthy synergies are it."""
+    visits = []
+    for recording in recordings:
+        visits.append(assess(recording, protocol, reference, progress=progress))
+        reference = visits[-1].reference
+    return visits
+
+
+def assess(
+    recording: Recording,
+    protocol: Protocol,
+    reference: Model | None = None,
+    healthy_count: int | None = None,
+    progress: Progress = no_progress,
+) -> Assessment:
+    """``healthy_count`` fixes the healthy limb's rank, as a cohort does; the paretic limb's stays its own."""
+    if protocol.paretic is None or (reference and reference.paretic is None):
+        raise RtsynError("An assessment needs both limbs. Use the protocol bilateral, or a model calibrated with it.")
+    if protocol.synergies.method != "nmf":
+        raise RtsynError('FSRI needs synergies without delays. Set synergies.method to "nmf".')
+    if reference:
+        check_weights_still_apply(reference.protocol, protocol)
+    selections = select_again(recording, protocol, reference) if reference else select_limbs(recording, protocol)
+    session, limbs = fit_limbs([recording], selections, protocol, may_drop=reference is None)
+    pair = LimbPair(limbs["emg"], limbs["paretic"], protocol.emg)
+    trials = assessed_trials(session, pair, protocol)
+    with threadpool_limits(1):
+        own = _with_synergies(protocol, count=healthy_count) if healthy_count else protocol
+        healthy, note = factorise(*limb_samples(trials, 0), limbs["emg"], own, progress)
+        paretic = _paretic_synergies(trials, pair, protocol, progress)
+    if note:
+        session.note(f"Healthy limb: {note}")
+    if reference is None:
+        reference = Model(protocol=protocol, inputs=session.inputs, tasks=session.tasks, synergies=healthy, **limbs)
+    recruitment = Recruitment(pair, reference.synergies.weights)
+    kept = [trial for trial in trials if not trial.artefact]
+    activations = [recruitment.sound_activations(trial.envelopes) for trial in kept]
+    return Assessment(
+        name=recording.name,
+        reference=reference.changed(protocol=protocol),
+        trials=trials,
+        activations=activations,
+        fsri=_fsri(activations, np.array([trial.stretch.label for trial in kept]), recruitment.silence, protocol.seed),
+        healthy=healthy,
+        paretic=paretic,
+        structure=compare_limbs(healthy.weights, paretic.weights) if paretic else None,
+        chance=shuffled_indices(healthy.weights, paretic.weights, seed=protocol.seed) if paretic else None,
+        warnings=session.notes,
+    )
+
+
+def _with_synergies(protocol: Protocol, **changes: Any) -> Protocol:
+    return protocol.model_copy(update={"synergies": protocol.synergies.model_copy(update=changes)})
+
+
+def _paretic_synergies(
+    trials: list[Trial], pair: LimbPair, protocol: Protocol, progress: Progress
+) -> SynergySet | None:
+    """None for a limb that never stands clear of its rest noise, whose synergies would be those of the noise."""
+    samples, groups = limb_samples(trials, 1)
+    limb = pair.limbs[1]
+    clear = (limb.clear - np.hsplit(pair.calibrated, 2)[1]) / limb.scale
+    if not len(samples) or not (np.percentile(samples, 98, axis=0) > clear).any():
+        return None
+    settings = protocol.synergies
+    most = min(settings.max_count or -(-3 * samples.shape[1] // 4), MOST_PARETIC)
+    # A fixed count is the healthy limb's: with it the paretic limb could neither merge nor split.
+    count = settings.count if isinstance(settings.count, str) else "vaf"
+    return factorise(samples, groups, limb, _with_synergies(protocol, count=count, max_count=most), progress)[0]
+
+
+def _fsri(activations: list[tuple[Array, Array]], tasks: Array, silence: Array, seed: int) -> dict[str, Any]:
+    """Indices over concatenated trials. Those that are not valid are NaN."""
+    lengths = np.array([len(healthy) for healthy, _ in activations])
+    products = np.array([mean_products(*limbs) for limbs in activations])
+
+    def pooled(counts: Array) -> Array:
+        """Each synergy's index, with each trial taken so many times."""
+        weights = counts * lengths
+        return synergy_indices(np.tensordot(weights / weights.sum(axis=-1, keepdims=True), products, 1), silence)
+
+    random = np.random.default_rng(seed)
+    draws = np.zeros((_RESAMPLES, len(tasks)))
+    for task in dict.fromkeys(tasks):
+        count = (tasks == task).sum()
+        draws[:, tasks == task] = random.multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+    with all_nan_allowed():
+        by_synergy = pooled(np.ones(len(tasks)))
+        interval = np.nanpercentile(overall_index(pooled(draws)), [2.5, 97.5]).tolist()
+        out_of_step = np.nanmean([_out_of_step(activations, silence, random) for _ in range(_PAIRINGS)])
+        return {
+            "global": float(overall_index(by_synergy)),
+            "tasks": {str(task): float(overall_index(pooled(tasks == task))) for task in sorted(set(tasks))},
+            "synergies": by_synergy.tolist(),
+            "interval": interval if len(tasks) > len(set(tasks)) else None,
+            "out_of_step": float(out_of_step),
+            "trials": overall_index(synergy_indices(products, silence)).tolist(),
+        }
+
+
+def _out_of_step(activations: list[tuple[Array, Array]], silence: Array, random: np.random.Generator) -> Array:
+    """The index with the paretic trials in another order, or for a single trial with that limb shifted in time."""
+    healthy = np.concatenate([limbs[0] for limbs in activations])
+    if len(activations) == 1:
+        paretic = np.roll(activations[0][1], random.integers(max(len(healthy), 1)), axis=0)
+    else:
+        order = random.permutation(len(activations))
+        partner = dict(zip(order, np.roll(order, 1), strict=True))
+        others = [activations[partner[number]][1] for number in range(len(activations))]
+        paretic = np.concatenate(
+            [np.resize(other, limbs[0].shape) for other, limbs in zip(others, activations, strict=True)]
+        )
+    return overall_index(synergy_indices(mean_products(healthy, paretic), silence))

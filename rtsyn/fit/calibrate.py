@@ -1,0 +1,111 @@
+"""From recordings and a protocol to a model."""
+
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.progress import Progress, no_progress
+from rtsyn.core.recording import Recording
+from rtsyn.fit.classes import fit_class_decoder
+from rtsyn.fit.commands import bind_commands
+from rtsyn.fit.delays import measure_delays
+from rtsyn.fit.lags import fit_lag_decoder
+from rtsyn.fit.limbs import fit_limbs
+from rtsyn.fit.session import Session
+from rtsyn.fit.sources import select_again, select_limbs
+from rtsyn.fit.synergies import fit_synergies, with_strong_effort
+from rtsyn.model.model import Model
+from rtsyn.model.protocol import Protocol
+from rtsyn.model.protocol_file import load_protocol
+
+# With kept weights, the envelopes must stay what the weights were fitted on.
+_FREE_TO_CHANGE = {"stream", "mains_hz", "max_noise_gain", "baseline", "track_rest"}
+
+
+def calibrate(
+    recording: Recording | Sequence[Recording],
+    protocol: str | Path | Protocol | None = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    from_model: Model | None = None,
+    progress: Progress = no_progress,
+) -> Model:
+    """Fit a model. The same recordings, protocol and seed give the same one.
+
+    Parameters
+    ----------
+    recording
+        One recording, or several of one montage.
+    protocol
+        A built-in protocol's name or a TOML file. By default ``myocontrol``, or that of ``from_model``.
+    settings
+        Changes to single keys, such as ``{"emg.envelope": "rms"}``.
+    from_model
+        Keep this model's channels and synergies, and refit only rest levels, scales and decoders.
+    progress
+        Called with a job's title, the steps done and the steps in all.
+    """
+    recordings = [recording] if isinstance(recording, Recording) else list(recording)
+    if not recordings or not all(isinstance(item, Recording) for item in recordings):
+        raise RtsynError("calibrate takes a recording, or a list of them. Open a file with rtsyn.read first.")
+    protocol = load_protocol(protocol or (from_model and from_model.protocol), settings)
+    # The matrices are small: more BLAS threads only fight joblib's, and make results depend on the machine.
+    with threadpool_limits(1):
+        session, model = fit_signals(recordings, protocol, from_model, progress)
+        model, lag_delays_s = _add_decoders(session, model, progress)
+        model = model.changed(commands=bind_commands(session, model, from_model))
+        delays_s = measure_delays(session, model, lag_delays_s)
+    versions = {package: version(package) for package in ("rtsyn", "numpy", "scipy", "scikit-learn")}
+    return model.changed(delays_s=delays_s, notes=session.notes, versions=versions)
+
+
+def fit_signals(
+    recordings: Sequence[Recording], protocol: Protocol, earlier: Model | None = None, progress: Progress = no_progress
+) -> tuple[Session, Model]:
+    """The session, and a model of all that comes before the decoders."""
+    if protocol.paretic and protocol.synergies.method == "shift":
+        raise RtsynError('FSRI needs synergies without delays. Set synergies.method to "nmf", or remove [paretic].')
+    if earlier is None:
+        session, limbs = fit_limbs(recordings, select_limbs(recordings[0], protocol), protocol)
+        synergies = fit_synergies(session, limbs, protocol, progress)
+    else:
+        check_weights_still_apply(earlier.protocol, protocol)
+        session, limbs = fit_limbs(recordings, select_again(recordings[0], protocol, earlier), protocol, may_drop=False)
+        synergies = with_strong_effort(session, limbs["emg"], earlier.synergies, protocol)
+        if missing := [task for task in earlier.tasks if task not in session.tasks]:
+            session.note(f"The earlier model also had {listing(missing)}. Without those tasks the scales may be off.")
+    model = Model(protocol=protocol, inputs=session.inputs, tasks=session.tasks, synergies=synergies, **limbs)
+    return session, model
+
+
+def check_weights_still_apply(earlier: Protocol, later: Protocol) -> None:
+    changed = [
+        f"{section}.{key}"
+        for section in ("emg", "synergies")
+        for key, value in getattr(later, section)
+        if key not in _FREE_TO_CHANGE and value != getattr(getattr(earlier, section), key)
+    ]
+    if changed:
+        raise RtsynError(
+            f"The earlier model's synergies are kept, so {listing(changed)} cannot change. Leave that as it was, or start afresh."
+        )
+
+
+def _add_decoders(session: Session, model: Model, progress: Progress) -> tuple[Model, dict[str, float]]:
+    decoders: dict[str, Any] = {}
+    lag_delays_s = {}
+    for name, settings in model.protocol.decoders.items():
+        try:
+            if settings.kind == "classes":
+                decoders[name] = fit_class_decoder(session, model, name, progress)
+            else:
+                decoders[name], lag_delays_s[name] = fit_lag_decoder(session, model, name)
+        except RtsynError as error:
+            if not settings.optional:
+                raise
+            session.note(f"{error} It is skipped.")
+    return model.changed(decoders=decoders), lag_delays_s

@@ -1,0 +1,183 @@
+"""Classifiers of sliding windows, scored on held-out trials."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from rtsyn.core.cues import MVC, REST, Stretch, stretch_index
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.progress import Progress
+from rtsyn.core.streams import Array
+from rtsyn.fit.session import Session
+from rtsyn.methods.features import MOST_COVARIANCE_CHANNELS, FeatureSet
+from rtsyn.methods.sparse_logistic import SparseLogisticRegression
+from rtsyn.model.fitted import Fitted
+from rtsyn.model.nodes.decoders import WindowNode, class_probabilities
+from rtsyn.model.parts import ClassDecoder, ClassScore
+from rtsyn.model.wiring import wire_feeds
+
+Method = Literal["lda", "sparse-logistic"]
+
+WINDOW_S = 0.25
+_FOLDS = 5
+_MOST_WINDOWS = 8000
+_SHRINKAGE = 0.1
+
+
+class Linear(NamedTuple):
+    """A row of weights and an offset for each class."""
+
+    weights: Array
+    offsets: Array
+
+    def scores(self, features: Array) -> Array:
+        return features @ self.weights.T + self.offsets
+
+
+def fit_class_decoder(session: Session, model: Fitted, name: str, progress: Progress) -> ClassDecoder:
+    settings = model.protocol.decoders[name]
+    feed, method = model.feed(settings.input), settings.method or "lda"
+    window_s = settings.window_s or WINDOW_S
+    trials = class_trials(session, name, window_s, settings.optional)
+    kind: FeatureSet = "levels"
+    if settings.input == "emg" and model.protocol.emg.envelope != "given":
+        kind, scale = "covariance" if feed.width <= MOST_COVARIANCE_CHANNELS else "powers", model.emg.electrodes.peak
+    elif settings.input == "emg":
+        scale = model.emg.scale
+    else:
+        scale = np.full(feed.width, 1.0 if settings.input == "activations" else model.synergies.strong.mean())
+
+    duration_s = sum(take.streams[feed.input].duration_s for take in session.takes if feed.input in take.streams)
+    rate_hz = min(settings.rate_hz, _MOST_WINDOWS / duration_s)
+    names = f"{name}.features", f"{name}.levels"
+    signals = session.collect(
+        lambda: [*wire_feeds(model), WindowNode(name, feed, kind, window_s, scale, rate_hz)], names
+    )
+    features, times = signals[names[0]]
+    index = stretch_index(trials, times, skip_s=window_s)
+    rows = (index >= 0) & np.isfinite(features).all(axis=1)
+    features, levels, times, index = features[rows], signals[names[1]].samples[rows], times[rows], index[rows]
+
+    labels = class_labels([trials[number] for number in np.unique(index)], name, window_s)
+    classes = np.array([labels.index(trial.label) if trial.label in labels else -1 for trial in trials])[index]
+    # While the person reacts to a cue its label is not yet true. Such windows are scored, but not learned from.
+    settled = session.labels(times - window_s / 2, settled=True) != ""
+    settled |= ~np.isin(index, index[settled])
+    folds = assign_folds(classes, index)
+    scores = held_out_scores(
+        features, classes, folds, method, settled, lambda done, total: progress(f"Scoring {name}", done, total)
+    )
+    linear = fit_linear(features[settled], classes[settled], method)
+    sharpness = _sharpness(scores, classes, method)
+    means = np.array([levels[settled & (classes == number)].mean(axis=0) for number in range(len(labels))])
+    resting = means[0] if labels[0] == REST else np.zeros(feed.width)
+    return ClassDecoder(
+        labels=labels,
+        method=method,
+        features=kind,
+        window_s=window_s,
+        scale=scale,
+        means=features.mean(axis=0),
+        weights=linear.weights * sharpness,
+        offsets=linear.offsets * sharpness,
+        resting=resting,
+        efforts=means - resting,
+        score=class_score(classes, scores.argmax(axis=1), len(labels), len(set(folds))),
+    )
+
+
+def class_trials(session: Session, name: str, window_s: float, lenient: bool) -> list[Stretch]:
+    """The stretches to learn from. With ``lenient``, a label that occurs once is taken for a remark, and left out."""
+    trials = [s for s in session.stretches if s.label != MVC and s.end - s.start > window_s]
+    counts = Counter(trial.label for trial in trials)
+    if counts[REST] == 1:  # one long rest serves as well as two short ones
+        at = next(number for number, trial in enumerate(trials) if trial.label == REST)
+        middle = (trials[at].start + trials[at].end) / 2
+        trials[at : at + 1] = [trials[at]._replace(end=middle), trials[at]._replace(start=middle)]
+    single = [label for label, count in counts.items() if count == 1 and label != REST]
+    if lenient and single and len(counts) - len(single) >= 2:
+        session.note(f"Decoder {name} leaves out {listing(single)}: a class needs two trials or more.")
+        trials = [trial for trial in trials if trial.label not in single]
+    return trials
+
+
+def class_labels(trials: list[Stretch], name: str, window_s: float) -> list[str]:
+    """Rest and then the others by alphabet, if the trials are enough to fit and score a classifier."""
+    counts = Counter(trial.label for trial in trials)
+    if len(counts) < 2:
+        found = (
+            f"only one class, {listing(counts)}"
+            if counts
+            else f"no cued stretch of over {window_s:g} s with sound signal"
+        )
+        raise RtsynError(
+            f"Decoder {name} has {found}. Record two or more cued tasks, or one task and rest, twice or more."
+        )
+    if single := [label for label, count in counts.items() if count == 1]:
+        raise RtsynError(
+            f"Decoder {name} has only a single trial of {listing(single)}. Record each class at least twice, "
+            'or leave one out by mapping its marker to "" in cues.map.'
+        )
+    return sorted(counts, key=lambda label: (label != REST, label))
+
+
+def assign_folds(classes: Array, trials: Array, most: int = _FOLDS) -> Array:
+    """Each row's fold: every class's trials, in the order of time, are cut into runs."""
+    by_class = [np.unique(trials[classes == number]) for number in np.unique(classes)]
+    count = min(most, max(int(np.median([len(numbers) for numbers in by_class])), 2))
+    fold_of = np.zeros(trials.max() + 1, int)
+    for numbers in by_class:
+        fold_of[numbers] = np.arange(len(numbers)) * count // len(numbers)
+    return fold_of[trials]
+
+
+def fit_linear(features: Array, classes: Array, method: Method) -> Linear:
+    """Classes are 0, 1, …, and all must occur."""
+    if method == "lda":
+        estimator = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=_SHRINKAGE)
+    else:
+        estimator = SparseLogisticRegression()
+    weights, offsets = estimator.fit(features, classes).coef_, estimator.intercept_
+    if len(weights) > 1:
+        return Linear(weights, offsets)
+    share = 0.5 if method == "lda" else 1.0  # either way the second class gets the sigmoid of the one score
+    return Linear(np.vstack([-weights, weights]) * share, np.append(-offsets, offsets) * share)
+
+
+def held_out_scores(
+    features: Array, classes: Array, folds: Array, method: Method, learnable: Array, report: Callable[[int, int], None]
+) -> Array:
+    scores = np.empty((len(features), classes.max() + 1))
+    for done, fold in enumerate(numbers := np.unique(folds), start=1):
+        train = (folds != fold) & learnable
+        scores[folds == fold] = fit_linear(features[train], classes[train], method).scores(features[folds == fold])
+        report(done, len(numbers))
+    return scores
+
+
+def _sharpness(scores: Array, classes: Array, method: Method) -> float:
+    """The factor, at most 1, that makes held-out probabilities honest. Without it confidence is nearly always 1."""
+
+    def loss(log_factor: float) -> float:
+        probabilities = class_probabilities(scores * np.exp(log_factor), method)
+        return float(-np.log(probabilities[np.arange(len(classes)), classes] + 1e-3).mean())
+
+    return float(np.exp(minimize_scalar(loss, bounds=(-7.0, 0.0), method="bounded").x))
+
+
+def class_score(cued: Array, decoded: Array, count: int, folds: int) -> ClassScore:
+    """A decoded class of -1 counts as wrong, and appears in no column."""
+    answered = decoded >= 0
+    confusion = np.bincount(cued[answered] * count + decoded[answered], minlength=count**2).reshape(count, count)
+    totals = np.bincount(cued, minlength=count)
+    return ClassScore(
+        accuracy=float((cued == decoded).mean()),
+        chance=float(totals.max() / len(cued)),
+        balanced_accuracy=float((confusion.diagonal()[totals > 0] / totals[totals > 0]).mean()),
+        confusion=confusion.tolist(),
+        folds=folds,
+    )

@@ -1,0 +1,100 @@
+"""Each output's delay, measured by sending steps through the model's own nodes."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from rtsyn.core.cues import Stretch
+from rtsyn.core.recording import Stream
+from rtsyn.core.streams import Chunk
+from rtsyn.fit.session import Session
+from rtsyn.model.chain import Chain, Context, Signals
+from rtsyn.model.fitted import Fitted
+from rtsyn.model.nodes.limb import EnvelopeNode
+from rtsyn.model.parts import ClassDecoder, Limb
+from rtsyn.model.wiring import wire
+from rtsyn.stages.filters import FilterChain
+from rtsyn.stages.guards import SETTLE_S
+
+_TRACES = 200  # channels × repetitions whose step responses are averaged
+_MOST_SPLICES = 20
+_SPLICE_MARGIN_S = 0.4
+
+
+def measure_delays(session: Session, model: Fitted, lag_delays_s: dict[str, float]) -> dict[str, float]:
+    delays_s = dict(lag_delays_s)
+    delays_s["envelopes"] = delays_s["activations"] = _half_height_s(model, model.emg)
+    if model.synergies.delays_s is not None:
+        # The projection waits for the latest muscle, and both outputs are means over one period.
+        delays_s["envelopes"] += 0.5 / model.outputs["envelopes"].rate_hz
+        delays_s["activations"] = delays_s["envelopes"] + float(model.synergies.delays_s.max())
+    if model.paretic is not None and model.protocol.paretic is not None:
+        delays_s["paretic"] = _half_height_s(model, model.paretic)
+        delays_s["fsri"] = max(delays_s["paretic"], delays_s["activations"]) + model.protocol.paretic.window_s / 2
+    for name, decoder in model.decoders.items():
+        if isinstance(decoder, ClassDecoder):
+            delays_s[name] = _decision_s(session, model, name, decoder)
+    if model.commands:
+        delays_s["command"] = max(delays_s[term.output] for terms in model.commands.values() for term in terms)
+    return {name: round(delay_s, 4) for name, delay_s in delays_s.items()}
+
+
+def _half_height_s(model: Fitted, limb: Limb) -> float:
+    """The time that the envelope takes to cover half of a step in noise from the rest level to a strong effort."""
+    settings = model.protocol.emg
+    if settings.envelope == "given":
+        return 0.0
+    rate_hz, width = model.inputs[limb.electrodes.input].stream.rate_hz, len(limb.channels)
+    half = round(rate_hz * max(1.0, 2 * settings.rms_s, 1.5 / (settings.lowpass_hz or np.inf)))
+    band = FilterChain(limb.electrodes.filter.sos, limb.electrodes.filter.taps, width)
+    noise = np.random.default_rng(0)
+    passed = band.process(noise.standard_normal((half, width))).std()
+    low, high = limb.floor, np.maximum(limb.electrodes.peak / 2, 4 * limb.floor)
+    responses = []
+    for _ in range(-(-_TRACES // width)):
+        raw = noise.standard_normal((2 * half, width)) * np.repeat([low, high], half, axis=0) / passed
+        signals: Signals = {"step.signal": Chunk(band.process(raw), (np.arange(2 * half) - half) / rate_hz)}
+        EnvelopeNode("step", limb, settings, rate_hz).step(signals, Context())
+        levels, times = signals["step.levels"]
+        responses.append((levels / high).mean(axis=1))
+    response = np.mean(responses, axis=0)
+    before = response[times < 0][-1]
+    after = response.max() if settings.highpass_hz else response[times > 0.7 * times[-1]].mean()
+    return float(times[np.argmax((times >= 0) & (response >= (before + after) / 2))])
+
+
+def _decision_s(session: Session, model: Fitted, name: str, decoder: ClassDecoder) -> float:
+    """The median time to the new class where the middle of one cued stretch is spliced onto the middle of the next.
+
+    Splicing leaves the person's reaction time out. Where no splice is decided, this is the whole window and vote.
+    """
+    settings, output = model.protocol.decoders[name], model.outputs[name]
+    key, longest_s = min(output.inputs), decoder.window_s + settings.votes / output.rate_hz
+    length_s = longest_s + SETTLE_S + _SPLICE_MARGIN_S
+    stretches = [s for s in session.stretches if s.label in decoder.labels and s.end - s.start > length_s]
+    pairs = [(old, new) for old, new in pairwise(stretches) if old.label != new.label and new.is_trial]
+    chain = Chain(model.inputs, wire(model), [name])
+    found = []
+    for old, new in pairs[:: len(pairs) // _MOST_SPLICES + 1]:
+        before, after = _middle(session, key, old, length_s), _middle(session, key, new, length_s)
+        if before.description == after.description:
+            times = np.arange(-len(before.times), len(after.times)) / before.description.rate_hz
+            spliced = replace(before, samples=np.vstack([before.samples, after.samples]), times=times)
+            values, times = chain.run({key: spliced})[name]
+            right = values[:, 0] == decoder.labels.index(new.label)
+            if right[times >= 0].any() and not right[times < 0][-1:].any():
+                found.append(times[np.argmax(right & (times >= 0))])
+    return float(np.median(found)) if found else longest_s
+
+
+def _middle(session: Session, key: str, stretch: Stretch, length_s: float) -> Stream:
+    take = next(
+        take
+        for take in reversed(session.takes)
+        if take.streams[key].times[0] + take.shift_s <= stretch.end or take is session.takes[0]
+    )
+    stream, middle = take.streams[key], (stretch.start + stretch.end) / 2 - take.shift_s
+    start = int(np.searchsorted(stream.times, middle - length_s / 2))
+    rows = slice(start, start + round(length_s * stream.description.rate_hz))
+    return Stream(stream.description, stream.samples[rows], stream.times[rows])

@@ -1,0 +1,119 @@
+"""Scores of a model on other recordings, from the very outputs that a device would have got."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rtsyn.core.cues import REST, stretch_index
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.recording import Recording
+from rtsyn.core.streams import Array, Chunk
+from rtsyn.fit.classes import class_score
+from rtsyn.fit.lags import lag_data
+from rtsyn.fit.session import Session
+from rtsyn.methods.fit_measures import r2, vaf
+from rtsyn.model.chain import Signals
+from rtsyn.model.model import Model
+from rtsyn.model.parts import ClassDecoder
+from rtsyn.model.wiring import wire
+
+_START_S = 1.0  # of each recording is not scored
+_AFTER_RELEASE_S = 1.0  # the rest that counts for false activations begins this long after its cue
+
+
+def evaluate(model: Model, recordings: Sequence[Recording]) -> dict[str, Any]:
+    """A decoder that cannot be scored is a warning."""
+    session = Session(recordings, model.inputs, model.protocol.cues)
+    signals = session.collect(lambda: wire(model), model.outputs)
+    scores = {}
+    for name, decoder in model.decoders.items():
+        try:
+            if name not in signals:
+                raise RtsynError("its input is absent.")
+            if isinstance(decoder, ClassDecoder):
+                scores[name] = _score_classes(session, signals[name], decoder)
+            else:
+                scores[name] = _score_lags(session, model, name, signals[name])
+        except RtsynError as error:
+            session.note(f"Decoder {name} is not scored: {error}")
+    return {"synergies": _score_synergies(model, signals), "scores": scores, "warnings": session.notes + session.faults}
+
+
+def _score_synergies(model: Model, signals: Signals) -> dict[str, float] | None:
+    if "activations" not in signals:
+        return None
+    envelopes, activations = signals["envelopes"].samples, signals["activations"].samples
+    sound = np.isfinite(envelopes).all(axis=1) & np.isfinite(activations).all(axis=1)
+    fit = {
+        "valid_share": float(np.isfinite(activations[:, 0]).mean()) if len(sound) else 0.0,
+        "calibration_r2": model.synergies.r2,
+    }
+    if not sound.any() or model.synergies.delays_s is not None:
+        return fit
+    reconstruction = (activations[sound] * model.synergies.strong) @ model.synergies.weights
+    return {"r2": r2(envelopes[sound], reconstruction), "vaf": vaf(envelopes[sound], reconstruction), **fit}
+
+
+def _score_classes(session: Session, output: Chunk, decoder: ClassDecoder) -> dict[str, Any]:
+    """Windows count if they lie wholly in one stretch. One that is not valid counts as wrong."""
+    values, times = output
+    stretches = [stretch for stretch in session.stretches if stretch.label in decoder.labels]
+    if unknown := [task for task in session.tasks if task not in decoder.labels]:
+        session.note(f"The model does not know the cue {listing(unknown)}, which is left out.")
+    index = stretch_index(stretches, times, skip_s=decoder.window_s)
+    for take in session.takes:
+        start = min(stream.times[0] for stream in take.streams.values()) + take.shift_s
+        index[(times >= start) & (times < start + _START_S)] = -1
+    scored = index >= 0
+    if not scored.any():
+        raise RtsynError(f"no cue has one of its labels ({listing(decoder.labels)}). Set cues.map.")
+    cued = np.array([decoder.labels.index(stretch.label) for stretch in stretches])[index]
+    valid = np.isfinite(values).all(axis=1)
+    likeliest, decided = np.where(valid, values[:, 3:].argmax(axis=1), -1), np.where(valid, values[:, 0], -1)
+    score = class_score(cued[scored], likeliest[scored], len(decoder.labels), 0).model_dump(exclude={"folds"})
+    waits_s = [
+        _first_time(times, (decided == decoder.labels.index(s.label)) & (times >= s.start) & (times < s.end)) - s.start
+        for s in stretches
+        if s.is_trial
+    ]
+    reached = [wait_s for wait_s in waits_s if np.isfinite(wait_s)]
+    resting = stretch_index([s for s in stretches if s.label == REST], times, skip_s=_AFTER_RELEASE_S) >= 0
+    return {
+        "kind": "classes",
+        "labels": decoder.labels,
+        **score,
+        "windows": int(scored.sum()),
+        "valid_share": float(valid[scored].mean()),
+        "rejected_share": float((decided[scored] < 0).mean()),
+        "decided_accuracy": _share((decided == cued)[scored & (decided >= 0)]),
+        # Rest is class 0 wherever it is known.
+        "false_activations": _share(decided[resting] > 0),
+        "false_activations_unfiltered": _share(likeliest[resting] > 0),
+        "time_to_decision_s": float(np.median(reached)) if reached else None,
+        "missed_trials": len(waits_s) - len(reached),
+    }
+
+
+def _first_time(times: Array, when: Array) -> float:
+    return float(times[when.argmax()]) if when.any() else np.inf
+
+
+def _share(flags: Array) -> float | None:
+    return float(flags.mean()) if len(flags) else None
+
+
+def _score_lags(session: Session, model: Model, name: str, output: Chunk) -> dict[str, Any]:
+    data = lag_data(session, model, name)
+    known = np.isfinite(output.samples + data.targets).all(axis=1)
+    if known.sum() < 2:
+        raise RtsynError("its targets do not overlap its input in time.")
+    pairs = list(zip(data.targets[known].T, output.samples[known].T, strict=True))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return {
+            "kind": "lag",
+            "targets": [channel.label for channel in data.channels],
+            "r": [float(np.corrcoef(target, decoded)[0, 1]) for target, decoded in pairs],
+            "r2": [float(1 - np.mean((target - decoded) ** 2) / target.var()) for target, decoded in pairs],
+            "chance_r": model.decoders[name].score.model_dump()["chance_r"],
+        }

@@ -1,0 +1,155 @@
+"""Each limb's filters, rest levels and scales."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from sklearn.cluster import KMeans
+
+from rtsyn.core.cues import MVC, REST
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.recording import Recording
+from rtsyn.core.streams import Array, Chunk
+from rtsyn.fit.electrodes import Survey, all_nan_allowed, detect_mains, survey_electrodes
+from rtsyn.fit.filter_design import emg_filter, is_narrowed, smoothing_filter
+from rtsyn.fit.session import Session, as_inputs
+from rtsyn.fit.sources import Selection
+from rtsyn.model.nodes.limb import baseline_of, limb_nodes
+from rtsyn.model.parts import Limb
+from rtsyn.model.protocol import Protocol
+
+_SHIFT_RATE_HZ = 1000.0  # delays of a few milliseconds need this much
+_REST_WINDOW = 25  # samples, as in Beuchat 2013
+_LEAST_CLEARANCE = 1.25
+_LIMB_NAMES = {"emg": "healthy limb", "paretic": "paretic limb"}
+
+
+def fit_limbs(
+    recordings: Sequence[Recording], selections: Mapping[str, Selection], protocol: Protocol, may_drop: bool = True
+) -> tuple[Session, dict[str, Limb]]:
+    """The session, and a limb for the roles "emg" and "paretic". A dead channel is left out, with its partner."""
+    session = Session.of(recordings, selections, protocol.cues)
+    keys = as_inputs(selections)[1]
+    roles = [role for role in selections if role in _LIMB_NAMES]
+    surveys = {role: _survey(session, keys[role], selections[role].channels, protocol) for role in roles}
+    dead = {label: reason for survey in surveys.values() for label, reason in survey.dead.items()}
+    if not dead:
+        return session, {role: _fit_limb(session, role, survey, protocol) for role, survey in surveys.items()}
+
+    lost = {selections[role].channels.index(label) for role in roles for label in surveys[role].dead}
+    if len(lost) == len(selections["emg"].channels) or not may_drop:
+        whose = " and ".join(_LIMB_NAMES[role] for role in roles if surveys[role].dead) if len(roles) > 1 else "EMG"
+        raise RtsynError(
+            f"The {whose} is silent on {listing(dead, 20)}: {next(iter(dead.values()))}. "
+            "Check these electrodes, and record again."
+        )
+    kept = dict(selections) | {
+        role: Selection(selections[role].stream, [c for i, c in enumerate(selections[role].channels) if i not in lost])
+        for role in roles
+    }
+    session, limbs = fit_limbs(recordings, kept, protocol)
+    for label, reason in dead.items():
+        session.note(f"Channel {label} is {reason}, and is left out{', with its partner' * (len(roles) > 1)}.")
+    return session, limbs
+
+
+def _survey(session: Session, key: str, channels: list[str], protocol: Protocol) -> Survey:
+    settings, rate_hz = protocol.emg, session.inputs[key].stream.rate_hz
+    given = settings.envelope == "given"
+    if given or settings.mains_hz == "none":
+        mains_hz = None
+    else:
+        mains_hz = detect_mains(session, key, channels) if settings.mains_hz == "auto" else settings.mains_hz
+    if not given and is_narrowed(settings.band_hz, rate_hz):
+        session.note(f"At {rate_hz:g} Hz the EMG band ends at {rate_hz / 2:g} Hz, not at {settings.band_hz[1]:g} Hz.")
+    return survey_electrodes(session, key, channels, lambda: emg_filter(settings, rate_hz, mains_hz), mains_hz, given)
+
+
+def _fit_limb(session: Session, role: str, survey: Survey, protocol: Protocol) -> Limb:
+    settings, source = protocol.emg, session.inputs[survey.electrodes.input]
+    input_hz, zeros = source.stream.rate_hz, np.zeros(len(survey.floor))
+    if protocol.synergies.method == "shift":
+        rate_hz = protocol.synergies.rate_hz or _SHIFT_RATE_HZ
+    else:
+        rate_hz = input_hz if settings.envelope == "given" else settings.rate_hz
+    limb = Limb(
+        electrodes=survey.electrodes,
+        smoothing=smoothing_filter(settings, input_hz),
+        rate_hz=min(rate_hz, input_hz),
+        floor=survey.floor,
+        rest=zeros,
+        clear=zeros,
+        scale=zeros + 1,
+    )
+    levels = session.collect(lambda: limb_nodes(role, limb, settings, source), [f"{role}.levels"])[f"{role}.levels"]
+    with all_nan_allowed():
+        resting = levels.samples[session.labels(levels.times, settled=True) == REST]
+        cued_rest = np.isfinite(resting).sum(axis=0).min(initial=len(resting)) >= 5
+        rest, clear = _cued_rest(resting) if cued_rest else _clustered_rest(levels.samples, protocol.seed)
+        limb = limb.changed(rest=rest, clear=clear)
+        scale = _scale(session, levels, baseline_of(limb, settings), protocol)
+        if cued_rest and settings.normalize != "none":
+            # A muscle that never worked must not have its noise lifted to full scale.
+            scale = np.maximum(scale, (rest.mean() if settings.normalize == "limb" else rest) / 2)
+        if cued_rest and session.tasks and not (np.nanpercentile(levels.samples, 98, axis=0) > clear).any():
+            _report_silence(session, role, limb, protocol)
+    return limb.changed(scale=np.where(scale > 0, scale, 1.0))
+
+
+def _report_silence(session: Session, role: str, limb: Limb, protocol: Protocol) -> None:
+    whose = _LIMB_NAMES[role] if protocol.paretic else "EMG"
+    text = f"The {whose} is silent throughout: {listing(limb.channels, 20)} never stand clear of their rest noise."
+    if protocol.paretic and role == "emg":
+        raise RtsynError(f"{text} Check the electrodes, and which side is paretic.")
+    session.note(f"{text} Check the electrodes.")
+
+
+def _cued_rest(resting: Array) -> tuple[Array, Array]:
+    """The rest level and the level that stands clear of it. The spread is taken below the median, where the tail of
+    the contraction before does not reach."""
+    low, rest = np.maximum(np.nanpercentile(resting, [16, 50], axis=0), 0.0)
+    return rest, np.maximum(rest + 5 * (rest - low), _LEAST_CLEARANCE * rest)
+
+
+def _clustered_rest(levels: Array, seed: int) -> tuple[Array, Array]:
+    """Beuchat 2013: for each muscle, the commonest level in the quietest of three clusters of windows."""
+    length = int(np.clip(len(levels) // 30, 1, _REST_WINDOW))
+    windows = levels[: len(levels) // length * length].reshape(-1, length, levels.shape[1])
+    rest = np.zeros(levels.shape[1])
+    for channel in range(levels.shape[1]):
+        rows = windows[:: len(windows) // 1000 + 1, :, channel]
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if len(np.unique(rows, axis=0)) >= 3:
+            clusters = KMeans(3, n_init=2, random_state=seed).fit(rows)
+            rows = rows[clusters.labels_ == np.linalg.norm(clusters.cluster_centers_, axis=1).argmin()]
+        values = np.sort(rows, axis=None)
+        while len(values) > 3:  # the half-sample mode, which needs no bins
+            half = (len(values) + 1) // 2
+            start = (values[half - 1 :] - values[: len(values) - half + 1]).argmin()
+            values = values[start : start + half]
+        rest[channel] = max(values.mean(), 0.0) if len(values) else 0.0
+    return rest, _LEAST_CLEARANCE * rest
+
+
+def _scale(session: Session, levels: Chunk, baseline: Array, protocol: Protocol) -> Array:
+    normalize = protocol.emg.normalize
+    if normalize == "none":
+        return np.ones(len(baseline))
+    envelopes = np.maximum(levels.samples[session.groups(levels.times) >= 0] - baseline, 0.0)
+    if normalize in ("variance", "limb"):
+        variances = np.nan_to_num(np.nanvar(envelopes, axis=0))
+        return np.sqrt(variances if normalize == "variance" else np.full(len(baseline), variances.mean()))
+    if normalize == "mvc":
+        if any(stretch.label == MVC for stretch in session.stretches):
+            return np.nan_to_num(strong_effort(session, levels) - baseline)
+        session.note(f'No stretch is labelled "{MVC}", so each muscle is scaled to its largest level instead.')
+    return np.nan_to_num(np.fmax.reduce(envelopes, initial=0.0))
+
+
+def strong_effort(session: Session, signal: Chunk, with_mvc: bool = True) -> Array:
+    """Each column's level in the task that uses it most, or without cues its 98th percentile."""
+    labels = session.labels(signal.times, settled=True)
+    efforts = [signal.samples[labels == task] for task in [*session.tasks, *[MVC] * with_mvc]]
+    with all_nan_allowed():
+        by_task = [np.nanpercentile(rows, 75, axis=0) for rows in efforts if len(rows)]
+        overall = np.nanpercentile(signal.samples, 90 if by_task else 98, axis=0)
+    return np.nan_to_num(np.fmax.reduce([overall, *by_task]))

@@ -1,0 +1,136 @@
+"""Recordings laid end to end on one clock, with their cues, ready to be pushed through nodes."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtsyn.core.cues import REST, Stretch, cue_events, stretch_index, to_stretches
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.recording import Recording, Stream
+from rtsyn.core.streams import Array, Chunk
+from rtsyn.fit.sources import Selection
+from rtsyn.model.chain import Chain, Node, Signals, concatenate
+from rtsyn.model.faults import describe_faults
+from rtsyn.model.inputs import Input, find_streams
+from rtsyn.model.protocol import Cues
+
+_BETWEEN_S = 60.0  # keeps one recording's stretches and filters out of the next one's reach
+_REACTION_S = 1.0
+_BLOCKS = 20
+
+
+class Take(NamedTuple):
+    """One recording, its stream for each input, and what to add to its times to put them on the session's clock."""
+
+    recording: Recording
+    streams: dict[str, Stream]
+    shift_s: float
+
+
+def as_inputs(selections: Mapping[str, Selection]) -> tuple[dict[str, Input], dict[str, str]]:
+    """An input for each distinct stream, and each role's key."""
+    keys = {
+        role: next(r for r, other in selections.items() if other.stream is s.stream) for role, s in selections.items()
+    }
+    inputs = {
+        key: Input(
+            stream=selections[key].stream.description,
+            needed=list(
+                dict.fromkeys(label for role in keys if keys[role] == key for label in selections[role].channels)
+            ),
+        )
+        for key in dict.fromkeys(keys.values())
+    }
+    return inputs, keys
+
+
+class Session:
+    """``notes`` gathers the warnings of whatever is fitted from it; ``faults`` are those of the latest pass."""
+
+    def __init__(self, recordings: Sequence[Recording], inputs: dict[str, Input], cues: Cues) -> None:
+        self.inputs = inputs
+        self.takes: list[Take] = []
+        self.stretches: list[Stretch] = []
+        self.notes = [warning for recording in recordings for warning in recording.warnings]
+        self.faults: list[str] = []
+        end = -np.inf
+        for recording in recordings:
+            streams = find_streams(inputs, recording)
+            events = cue_events(recording, cues.stream)
+            first = min(float(stream.times[0]) for stream in streams.values())
+            last = max(float(stream.times[-1]) + 1.0 / stream.description.rate_hz for stream in streams.values())
+            shift_s = end + _BETWEEN_S - first if self.takes else 0.0
+            self.takes.append(Take(recording, streams, shift_s))
+            self.stretches += [
+                Stretch(stretch.label, max(stretch.start, first) + shift_s, stretch.end + shift_s)
+                for stretch in to_stretches(events, last, cues.map)
+                if stretch.end > first
+            ]
+            end = last + shift_s
+
+    @classmethod
+    def of(cls, recordings: Sequence[Recording], selections: Mapping[str, Selection], cues: Cues) -> "Session":
+        """For a calibration: the selections are from the first recording, and every other must have the same."""
+        inputs, _ = as_inputs(selections)
+        first = Recording(
+            [selections[key].stream for key in inputs],
+            recordings[0].markers,
+            recordings[0].warnings,
+            recordings[0].name,
+        )
+        session = cls([first, *recordings[1:]], inputs, cues)
+        session.takes[0] = Take(recordings[0], {key: selections[key].stream for key in inputs}, 0.0)
+        for take in session.takes:
+            for key in inputs.keys() - take.streams.keys():
+                raise RtsynError(
+                    f"{take.recording.name} lacks the stream {inputs[key].stream.name!r} with the channels "
+                    f"{listing(inputs[key].needed)}. Use recordings of one montage."
+                )
+        return session
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    @property
+    def tasks(self) -> list[str]:
+        return list(dict.fromkeys(stretch.label for stretch in self.stretches if stretch.is_trial))
+
+    @property
+    def has_rest(self) -> bool:
+        return any(stretch.label == REST for stretch in self.stretches)
+
+    def collect(self, make_nodes: Callable[[], Sequence[Node]], names: Iterable[str]) -> Signals:
+        """Signals for the whole session. Each recording runs through fresh nodes. A name may be absent from the result
+        if no recording has the streams for it."""
+        names = list(names)
+        pieces, faults = [], []
+        for take in self.takes:
+            nodes = make_nodes()
+            used = {key: stream for key, stream in take.streams.items() if any(key in node.inputs for node in nodes)}
+            chain = Chain(self.inputs, nodes, names)
+            signals = chain.run(used)
+            faults += describe_faults(chain.context.events, take.recording)
+            pieces.append({name: Chunk(samples, times + take.shift_s) for name, (samples, times) in signals.items()})
+        self.faults = faults
+        return concatenate(pieces)
+
+    def labels(self, times: Array, settled: bool = False) -> Array:
+        """The label at each time, or "". With ``settled``, also "" while the person is still reacting to a cue."""
+        stretches = self.stretches
+        if settled:
+            stretches = [s._replace(start=s.start + min(_REACTION_S, (s.end - s.start) / 4)) for s in stretches]
+        return np.array([stretch.label for stretch in stretches] + [""], dtype=object)[stretch_index(stretches, times)]
+
+    def groups(self, times: Array) -> Array:
+        """What may not be split across folds: a trial with the rest after it, or without cues a block of time.
+
+        Time that the cues leave out is -1.
+        """
+        trials = np.array([stretch.label != REST for stretch in self.stretches], dtype=int)
+        index = stretch_index(self.stretches, times)
+        if trials.sum() >= 4:
+            return np.append(np.maximum(np.cumsum(trials) - 1, 0), -1)[index]
+        kept = index >= 0 if self.stretches else np.ones(len(times), bool)
+        return np.where(kept, (np.cumsum(kept) - 1) * _BLOCKS // max(kept.sum(), 1), -1)

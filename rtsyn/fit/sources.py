@@ -1,0 +1,186 @@
+"""Which channels of which streams a protocol means."""
+
+import re
+from typing import NamedTuple
+
+from rtsyn.core.channels import label_key, select_channels
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.recording import Recording, Stream, pick_stream, selectors
+from rtsyn.files.roles import candidate_streams, signal_columns
+from rtsyn.model.fitted import Fitted
+from rtsyn.model.inputs import find_streams
+from rtsyn.model.protocol import Paretic, Protocol, Source
+
+_SIDES = {"left": "left|lt|l", "right": "right|rt|r"}
+_SIGNALS = {"emg": "EMG", "eeg": "EEG", "motion": "motion or force"}
+
+
+class Selection(NamedTuple):
+    stream: Stream
+    channels: list[str]
+
+
+def select(recording: Recording, source: Source, role: str, section: str | None = None) -> Selection:
+    """The stream and channels that a protocol's section names, or else the only ones that could carry the signal."""
+    section = section or role
+    stream = _choose_stream(recording, source, role, section)
+    description = stream.description
+    if source.channels:
+        columns = select_channels(description, source.channels, f"{section}.channels")
+    else:
+        columns = signal_columns(description, role)
+    if not columns:
+        raise RtsynError(
+            f"No channel of stream {description.name!r} looks like {_SIGNALS[role]}. It has: "
+            f"{listing(description.labels, 40)}. Name them with --set {section}.channels=A,B,C."
+        )
+    return Selection(stream, [description.labels[column] for column in columns])
+
+
+def _choose_stream(recording: Recording, source: Source, role: str, section: str) -> Stream:
+    streams = recording.signals
+    descriptions = [stream.description for stream in streams]
+    if not streams:
+        raise RtsynError(f"{recording.name} has no stream with regular samples. See what it holds with rtsyn info.")
+    if source.stream is not None:
+        return streams[pick_stream(descriptions, source.stream, f"{section}.stream")]
+    found = candidate_streams(descriptions, role)
+    if source.channels:
+        having = [index for index in range(len(streams)) if _has_channels(streams[index], source.channels)]
+        found = [index for index in found if index in having] or having or found or list(range(len(streams)))
+    if len(found) == 1:
+        return streams[found[0]]
+    names = selectors(descriptions)
+    cause = "several streams that could be" if found else "no stream that looks like"
+    raise RtsynError(
+        f"{recording.name} has {cause} {_SIGNALS[role]}: {listing([names[index] for index in found] or names)}. "
+        f"Pick one with --set {section}.stream=NAME."
+    )
+
+
+def _has_channels(stream: Stream, patterns: list[str]) -> bool:
+    try:
+        return bool(select_channels(stream.description, patterns, ""))
+    except RtsynError:
+        return False
+
+
+def select_limbs(recording: Recording, protocol: Protocol) -> dict[str, Selection]:
+    """The role "emg", and "paretic" with as many channels in the same order if the protocol has that limb."""
+    emg, settings = protocol.emg, protocol.paretic
+    if settings is None:
+        return {"emg": select(recording, emg, "emg")}
+    if not (settings.side or settings.stream or settings.channels):
+        raise RtsynError(
+            "Which limb is paretic? Say so with --set paretic.side=left or right, or name its channels with "
+            "paretic.channels or paretic.stream."
+        )
+    healthy, paretic = _both_streams(recording, emg, settings)
+    if settings.side and not (emg.channels and settings.channels):
+        healthy, paretic = _pair_by_side(healthy, paretic, settings.side, bool(emg.channels), bool(settings.channels))
+    elif healthy.stream is paretic.stream and not emg.channels:
+        healthy = Selection(healthy.stream, [label for label in healthy.channels if label not in paretic.channels])
+    _check_pairs(healthy, paretic)
+    return {"emg": healthy, "paretic": paretic}
+
+
+def select_again(recording: Recording, protocol: Protocol, earlier: Fitted) -> dict[str, Selection]:
+    """The channels of an earlier model, in a later recording."""
+    selections = {}
+    for role, electrodes in earlier.electrodes.items():
+        section, wanted = getattr(protocol, role), earlier.inputs[electrodes.input]
+        if section is None:
+            continue
+        if section.stream != getattr(earlier.protocol, role).stream:
+            stream = _choose_stream(recording, section, role, role)
+        else:
+            found = find_streams(earlier.inputs, recording, any_rate=True)
+            if electrodes.input not in found:
+                raise RtsynError(
+                    f"{recording.name} lacks the stream {wanted.stream.name!r} with the channels "
+                    f"{listing(wanted.needed, 20)}. Use the montage of the first visit."
+                )
+            stream = found[electrodes.input]
+        columns = select_channels(stream.description, electrodes.channels, "the labels to match the first visit's")
+        selections[role] = Selection(stream, [stream.description.labels[column] for column in columns])
+    if protocol.paretic and "paretic" not in selections:
+        raise RtsynError("The earlier model has no paretic limb. Calibrate afresh with the protocol bilateral.")
+    return selections
+
+
+def _both_streams(recording: Recording, emg: Source, settings: Paretic) -> tuple[Selection, Selection]:
+    """Each limb's stream. Of two amplifiers, the one that is not named, or not of that side, is the other limb's."""
+    descriptions = [stream.description for stream in recording.signals]
+    names = selectors(descriptions)
+    found = candidate_streams(descriptions, "emg")
+    healthy_name, paretic_name = emg.stream, settings.stream
+    if len(found) == 2:
+        if settings.side and paretic_name is None:
+            sided = [i for i in found if any(_muscle(label, settings.side) for label in descriptions[i].labels)]
+            paretic_name = names[sided[0]] if len(sided) == 1 else None
+        if paretic_name is not None and healthy_name is None:
+            others = [i for i in found if i != pick_stream(descriptions, paretic_name, "paretic.stream")]
+            healthy_name = names[others[0]] if len(others) == 1 else None
+    healthy = select(recording, Source(stream=healthy_name, channels=emg.channels), "emg")
+    paretic = Source(stream=paretic_name or healthy_name, channels=settings.channels)
+    return healthy, select(recording, paretic, "emg", "paretic")
+
+
+def _muscle(label: str, side: str) -> str | None:
+    """The label without its side, or None if it has none or the other. "RF" and "LG" are muscles, not sides."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", label).casefold())
+    sides = [index for index, word in enumerate(words) if re.fullmatch(_SIDES[side], word)]
+    if len(sides) != 1:
+        return None
+    return " ".join(words[: sides[0]] + words[sides[0] + 1 :]) or None
+
+
+def _by_muscle(labels: list[str], side: str) -> dict[str, str]:
+    return {muscle: label for label in labels if (muscle := _muscle(label, side))}
+
+
+def _pair_by_side(
+    healthy: Selection, paretic: Selection, side: str, healthy_named: bool, paretic_named: bool
+) -> tuple[Selection, Selection]:
+    other = "left" if side == "right" else "right"
+    sound, weak = _by_muscle(healthy.channels, other), _by_muscle(paretic.channels, side)
+    if not sound and not weak:
+        # RBIC and LBIC: a bare first letter is a side only if every label then has its partner.
+        sound, weak = (
+            {label_key(label)[1:]: label for label in limb.channels if label_key(label).startswith(letter)}
+            for limb, letter in ((healthy, other[0]), (paretic, side[0]))
+        )
+        if not sound or sound.keys() != weak.keys():
+            if healthy.stream is not paretic.stream:
+                return healthy, paretic
+            raise RtsynError(
+                f"The labels name no sides: {listing(healthy.channels, 20)}. "
+                "List each limb's channels, in the same order, with --set emg.channels=… and --set paretic.channels=…."
+            )
+    # Channels named for one limb pick their partners from the other.
+    if healthy_named and not set(weak.values()) & set(healthy.channels):
+        weak = {muscle: label for muscle, label in weak.items() if muscle in sound}
+    elif healthy_named:
+        weak = {muscle: label for muscle, label in weak.items() if label in healthy.channels}
+    elif paretic_named:
+        sound = {muscle: label for muscle, label in sound.items() if muscle in weak}
+    alone = [label for muscle, label in (sound | weak).items() if (muscle in sound) != (muscle in weak)]
+    if alone:
+        raise RtsynError(
+            f"These channels have no partner on the other side: {listing(alone)}. "
+            "List the healthy limb's paired channels with --set emg.channels=…, and paretic.channels if need be."
+        )
+    return Selection(healthy.stream, list(sound.values())), Selection(
+        paretic.stream, [weak[muscle] for muscle in sound]
+    )
+
+
+def _check_pairs(healthy: Selection, paretic: Selection) -> None:
+    if len(healthy.channels) != len(paretic.channels) or not healthy.channels:
+        raise RtsynError(
+            f"The healthy limb has {len(healthy.channels)} channels ({listing(healthy.channels)}) and the paretic limb "
+            f"{len(paretic.channels)} ({listing(paretic.channels)}). Pair them with emg.channels and paretic.channels."
+        )
+    both = [label for label in healthy.channels if label in paretic.channels]
+    if both and healthy.stream is paretic.stream:
+        raise RtsynError(f"Both limbs use the channel {listing(both)}. Correct emg.channels or paretic.channels.")

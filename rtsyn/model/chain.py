@@ -1,0 +1,150 @@
+"""The one causal chain: calibration, ``decode`` and ``run`` all push samples through nodes in this way."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+
+from rtsyn.core.recording import Stream
+from rtsyn.core.streams import Array, Chunk, Event, StreamDescription
+from rtsyn.model.inputs import Input
+from rtsyn.stages.timeline import Timeline
+
+# The named chunks of one step. An output has its own name; a name with a dot is internal.
+Signals: TypeAlias = dict[str, Chunk]
+
+_MOST_VALUES = 200_000  # of one step, which bounds its memory
+_MOST_EVENTS = 200_000
+
+
+class Context:
+    """What nodes share: each input's newest time, and the events that nobody has taken yet."""
+
+    def __init__(self) -> None:
+        self.newest: dict[str, float] = {}
+        self.events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+
+    def known_until(self, inputs: Iterable[str]) -> float:
+        return min(self.newest.get(key, -np.inf) for key in inputs)
+
+
+class Node:
+    """A few stages with their place in the model. It steps whenever one of its ``inputs`` has samples."""
+
+    inputs: frozenset[str]
+
+    def step(self, signals: Signals, context: Context) -> None:
+        """Read signals, and add new ones."""
+
+    def reset(self) -> None:
+        """Start afresh, as after a gap."""
+
+    def connect(self, key: str, source: StreamDescription) -> None:
+        """Adopt the source that now feeds an input."""
+
+    def mark(self, cue: Event) -> None:
+        """Take note of a marker, which may come before or after the samples of its time."""
+
+
+class Chain:
+    """Runs nodes in order, restarts them at gaps, and returns the signals named in ``kept``."""
+
+    def __init__(self, inputs: Mapping[str, Input], nodes: Sequence[Node], kept: Iterable[str]) -> None:
+        self.nodes = nodes
+        self.context = Context()
+        self._inputs, self._kept = inputs, tuple(kept)
+        self._timelines = {key: Timeline(source.stream.rate_hz) for key, source in inputs.items()}
+        self._fed_by = {key: [node for node in nodes if key in node.inputs] for key in inputs}
+
+    def connect(self, key: str, source: StreamDescription) -> None:
+        self._inputs[key].check(source)
+        for node in self._fed_by[key]:
+            node.connect(key, source)
+        self.interrupt(key)
+
+    def interrupt(self, key: str) -> None:
+        self._timelines[key].reset()
+        self.context.newest.pop(key, None)
+        self._restart(key)
+
+    def mark(self, cue: Event) -> None:
+        for node in self.nodes:
+            node.mark(cue)
+
+    def push(self, key: str, samples: Array, times: Array) -> Signals:
+        """The signals of this step; those in ``kept`` at least, as far as they depend on this input."""
+        times, gaps = self._timelines[key].process(times)
+        if not len(gaps) and samples.size <= _MOST_VALUES:
+            return self._step(key, samples, times)
+        restarts = set(gaps.tolist())
+        pieces = []
+        for start, stop in pairwise(sorted({*restarts, *_block_starts(samples), len(times)})):
+            if start in restarts:
+                self._report_gap(key, float(times[start]))
+                self._restart(key)
+            pieces.append(self._only_kept(self._step(key, samples[start:stop], times[start:stop])))
+        return concatenate(pieces)
+
+    def run(self, streams: Mapping[str, Stream], cues: Iterable[Event] = ()) -> Signals:
+        """The kept signals for whole streams, which are fed in the order of time."""
+        for key, stream in streams.items():
+            self.connect(key, stream.description)
+        for cue in cues:
+            self.mark(cue)
+        blocks = [
+            ((start + 1) / stream.description.rate_hz + stream.times[0], key, start, stop)
+            for key, stream in streams.items()
+            for start, stop in pairwise([*_block_starts(stream.samples), len(stream.times)])
+        ]
+        pieces = []
+        for _, key, start, stop in sorted(blocks):
+            samples, times = streams[key].samples[start:stop], streams[key].times[start:stop]
+            pieces.append(self._only_kept(self.push(key, *as_arrays(samples, times))))
+        return concatenate(pieces)
+
+    def _step(self, key: str, samples: Array, times: Array) -> Signals:
+        context = self.context
+        if len(times):
+            context.newest[key] = times[-1]
+        signals = {".raw": Chunk(samples, times)}
+        for node in self._fed_by[key]:
+            node.step(signals, context)
+        return signals
+
+    def _restart(self, key: str) -> None:
+        for node in self._fed_by[key]:
+            node.reset()
+
+    def _report_gap(self, key: str, time: float) -> None:
+        length_s = time - self.context.newest.get(key, time)
+        self.context.events.append(Event(time, f"fault: {key} has a gap of {length_s:.2f} s in its time stamps"))
+
+    def _only_kept(self, signals: Signals) -> Signals:
+        return {name: signals[name] for name in self._kept if name in signals}
+
+
+def as_arrays(samples: Array, times: Array) -> tuple[Array, Array]:
+    """The two layouts that the kernels are compiled for: rows of float32 or float64, in writable arrays."""
+    samples, times = np.asarray(samples), np.asarray(times)
+    if not samples.flags.carray or samples.dtype not in _FLOATS:
+        samples = np.array(samples, dtype=np.float64, order="C")
+    if not times.flags.carray or times.dtype != _FLOATS[1]:
+        times = np.array(times, dtype=np.float64, order="C")
+    return samples, times
+
+
+_FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+
+
+def _block_starts(samples: Array) -> range:
+    return range(0, len(samples), max(_MOST_VALUES // samples.shape[1], 1))
+
+
+def concatenate(pieces: list[Signals]) -> Signals:
+    joined = {}
+    for name in dict.fromkeys(name for piece in pieces for name in piece):
+        chunks = [piece.pop(name) for piece in pieces if name in piece]
+        joined[name] = Chunk(np.concatenate([c.samples for c in chunks]), np.concatenate([c.times for c in chunks]))
+    return joined

@@ -1,0 +1,114 @@
+"""The engine: samples in, gated outputs out. It knows no LSL and no clock."""
+
+import numpy as np
+
+from rtsyn.core.cues import cue_events
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.recording import Recording
+from rtsyn.core.streams import Array, Chunk, Event, StreamDescription
+from rtsyn.model.chain import Chain, Signals, as_arrays
+from rtsyn.model.fitted import Fitted
+from rtsyn.model.inputs import find_streams
+from rtsyn.model.nodes.electrodes import ElectrodeNode
+from rtsyn.model.nodes.limb import SynergyNode
+from rtsyn.model.wiring import wire
+from rtsyn.stages.gate import gate
+
+
+class Engine:
+    """A model's running state. No output depends on a later sample, or on how the input is cut into chunks."""
+
+    def __init__(self, model: Fitted, allow_playback: bool = False) -> None:
+        self._model = model
+        self._chain = Chain(model.inputs, wire(model, allow_playback), kept=model.outputs)
+        self._widths = {key: len(source.stream.channels) for key, source in model.inputs.items()}
+        self._keys = {source.stream.name: key for key, source in reversed(model.inputs.items())}
+        self._keys |= {role: electrodes.input for role, electrodes in model.electrodes.items()}
+        # With an electrode left out, its envelope is at rest, and the others are valid as long as the activations are.
+        self._gates = [
+            (name, "activations" if name == "envelopes" else name, np.array(output.rest))
+            for name, output in model.outputs.items()
+        ]
+
+    def push(self, stream: str, samples: Array, times: Array) -> dict[str, Chunk]:
+        """Feed samples (samples × all of the stream's channels) with a time each.
+
+        ``stream`` is "emg", "paretic" or "eeg", or the stream's name. The result has a chunk, which may be empty, for
+        each output that depends on that stream.
+        """
+        key = self._key(stream)
+        samples, times = as_arrays(samples, times)
+        if times.ndim != 1 or samples.shape != (len(times), self._widths[key]):
+            raise RtsynError(
+                f"Stream {stream!r} takes samples × {self._widths[key]} channels and one time for each sample, "
+                f"but got samples of shape {samples.shape} and times of shape {times.shape}."
+            )
+        return self._gated(self._chain.push(key, samples, times))
+
+    def mark(self, marker: str, time: float) -> None:
+        """Feed a cue marker. Markers must come in the order of their times."""
+        self._chain.mark(Event(time, marker))
+
+    def interrupt(self, stream: str) -> None:
+        """Say that samples were lost: what depends on the stream starts afresh, and ``command`` waits for rest."""
+        self._chain.interrupt(self._key(stream))
+
+    def take_events(self) -> list[Event]:
+        """Faults, recoveries, class changes and trials' FSRI since the last call, as (time, text)."""
+        waiting = self._chain.context.events
+        if not waiting:
+            return []
+        events = sorted(waiting, key=lambda event: event.time)
+        waiting.clear()
+        return events
+
+    def connect(self, stream: str, source: StreamDescription) -> None:
+        """Adopt a source's order of channels, units and origin, or refuse it."""
+        key = self._key(stream)
+        self._chain.connect(key, source)
+        self._widths[key] = len(source.channels)
+
+    def decode(self, recording: Recording) -> dict[str, Chunk]:
+        """Every output whose inputs the recording has."""
+        streams = find_streams(self._model.inputs, recording)
+        cues = (
+            cue_events(recording, self._model.protocol.cues.stream) if self._model.paretic and recording.markers else []
+        )
+        outputs = self._gated(self._chain.run(streams, cues))
+        return {name: chunk for name, chunk in outputs.items() if self._model.outputs[name].inputs <= streams.keys()}
+
+    def bad_channels(self) -> dict[str, dict[str, str]]:
+        """For each input, the labels of the channels that are left out at present, with the reason."""
+        bad: dict[str, dict[str, str]] = {key: {} for key in self._model.inputs}
+        for node in self._chain.nodes:
+            if isinstance(node, ElectrodeNode):
+                bad[min(node.inputs)] |= node.bad_channels()
+        return bad
+
+    def synergy_fit(self) -> float:
+        """How well the synergies explain the latest second of EMG, from 0 to 1."""
+        return next((node.projection.fit for node in self._chain.nodes if isinstance(node, SynergyNode)), 0.0)
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel, on a twin, so that the first real sample does not wait for that."""
+        twin = Engine(self._model, allow_playback=True)
+        noise = np.random.default_rng(0)
+        for second, dtype in enumerate((np.float32, np.float64)):
+            for key, source in self._model.inputs.items():
+                length = int(source.stream.rate_hz) + 1
+                samples = noise.standard_normal((length, len(source.stream.channels))).astype(dtype)
+                twin.push(key, samples, second + np.arange(length) / length)
+
+    def _key(self, stream: str) -> str:
+        try:
+            return self._keys[stream]
+        except KeyError:
+            raise RtsynError(f"The model takes no stream {stream!r}. It takes: {listing(self._keys)}.") from None
+
+    def _gated(self, signals: Signals) -> dict[str, Chunk]:
+        outputs = {}
+        for name, witness, rest in self._gates:
+            if name in signals:
+                values, times = signals[name]
+                outputs[name] = Chunk(gate(values, signals[witness].samples, rest), times)
+        return outputs

@@ -1,0 +1,84 @@
+"""The model that users hold."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from rtsyn.core.recording import Recording
+from rtsyn.core.streams import Chunk
+from rtsyn.model.engine import Engine
+from rtsyn.model.fitted import Fitted
+from rtsyn.model.model_file import FORMAT, damaged, read_model, write_model
+from rtsyn.model.parts import ClassDecoder
+from rtsyn.model.wiring import wire
+
+
+class Model(Fitted):
+    """The result of a calibration. It never changes; each engine has its own state."""
+
+    def engine(self) -> Engine:
+        return Engine(self)
+
+    def decode(self, recording: Recording) -> dict[str, Chunk]:
+        """The outputs for a whole recording, as ``run`` would have given them."""
+        return Engine(self, allow_playback=True).decode(recording)
+
+    def save(self, path: str | Path, force: bool = False) -> None:
+        """Write the model. An existing file is replaced only with ``force``."""
+        write_model(self, Path(path), force)
+
+    def summary(self) -> dict[str, Any]:
+        """What ``rtsyn info --json`` prints."""
+        return {
+            "format": FORMAT,
+            "inputs": {
+                key: {"name": source.stream.name, "rate_hz": source.stream.rate_hz, "channels": source.needed}
+                for key, source in self.inputs.items()
+            },
+            "outputs": {name: output.labels for name, output in self.outputs.items()},
+            "rates_hz": {name: output.rate_hz for name, output in self.outputs.items()},
+            "delays_s": {name: output.delay_s for name, output in self.outputs.items()},
+            "synergies": self._synergy_summary(),
+            "pairs": dict(zip(self.emg.channels, self.paretic.channels, strict=True)) if self.paretic else {},
+            "scores": {name: self._score_summary(name) for name in self.decoders},
+            "commands": {
+                name: [{"term": t.written, "output": t.output, "channel": t.channel, "weight": t.weight} for t in terms]
+                for name, terms in self.commands.items()
+            },
+            "warnings": self.notes,
+        }
+
+    def _synergy_summary(self) -> dict[str, Any]:
+        synergies = self.synergies
+        return {
+            "count": len(synergies.weights),
+            "channels": self.emg.channels,
+            "weights": synergies.weights.tolist(),
+            "r2": synergies.r2,
+            "vaf": synergies.vaf,
+            "count_by_rule": synergies.choices,
+        } | ({} if synergies.delays_s is None else {"delays_s": synergies.delays_s.tolist()})
+
+    def _score_summary(self, name: str) -> dict[str, Any]:
+        decoder = self.decoders[name]
+        if isinstance(decoder, ClassDecoder):
+            return {"kind": "classes", "labels": decoder.labels, "method": decoder.method, **decoder.score.model_dump()}
+        return {"kind": "lag", "targets": [target.label for target in decoder.targets], **decoder.score.model_dump()}
+
+
+def load(path: str | Path) -> Model:
+    """Open a model file, and check it."""
+    path = Path(path)
+    document = read_model(path)
+    try:
+        model = Model.model_validate(document)
+        wire(model)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise damaged(
+            path, f"{'.'.join(map(str, first['loc']))}: {first['msg'].removeprefix('Value error, ')}"
+        ) from None
+    except (ValueError, MemoryError) as error:
+        raise damaged(path, str(error)) from None
+    return model

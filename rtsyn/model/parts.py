@@ -1,0 +1,225 @@
+"""What a calibration fits. Kernels trust these arrays, so every shape and range is checked here, once."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+
+from rtsyn.core.streams import Array, Channel
+from rtsyn.methods.features import FeatureSet
+
+
+def _finite_array(value: Any) -> Array:
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "fiu":
+        raise ValueError("an array of numbers is expected")
+    if not np.isfinite(value).all():
+        raise ValueError("an array holds NaN or infinity")
+    return np.array(value, dtype=np.float64, order="C")
+
+
+Numbers = Annotated[Array, PlainValidator(_finite_array)]
+Rate = Annotated[float, Field(ge=0.01, le=1e6)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def changed(self, **fields: Any) -> Self:
+        """A checked copy with other values for some fields."""
+        return type(self)(**{**{name: getattr(self, name) for name in type(self).model_fields}, **fields})
+
+    def expect(self, shape: tuple[int | None, ...], *names: str, least: float = -np.inf) -> None:
+        """Check that these fields have this shape (None for any size), and no value under ``least``."""
+        for name in names:
+            array = getattr(self, name)
+            if array.ndim != len(shape) or any(
+                size not in (None, found) for size, found in zip(shape, array.shape, strict=True)
+            ):
+                raise ValueError(f"{name} has the shape {array.shape}, not {shape}")
+            if (array < least).any():
+                raise ValueError(f"{name} has a value out of range")
+
+
+POSITIVE = 1e-100
+
+
+class Filter(Part):
+    """Second-order sections in SciPy's layout, and then FIR taps. Either may be empty."""
+
+    sos: Numbers = np.empty((0, 6))
+    taps: Numbers = np.empty(0)
+
+    @model_validator(mode="after")
+    def _is_stable(self) -> Self:
+        self.expect((None, 6), "sos")
+        self.expect((None,), "taps")
+        if len(self.sos) > 256 or len(self.taps) > 4096:
+            raise ValueError("a filter is too long")
+        if not ((np.abs(self.sos[:, 5]) < 1) & (np.abs(self.sos[:, 4]) < 1 + self.sos[:, 5])).all():
+            raise ValueError("a filter is not stable")
+        return self
+
+
+class Electrodes(Part):
+    """Channels of one input, the limits of their health (see ``stages.guards``), and their filter."""
+
+    input: str
+    channels: list[str] = Field(min_length=1)
+    most_step: Numbers
+    most_repeats: Numbers
+    least_range: Numbers
+    peak: Numbers
+    quiet: Numbers
+    filter: Filter
+    mains_hz: float | None = None
+
+    @model_validator(mode="after")
+    def _has_limits_for_each_channel(self) -> Self:
+        self.expect((len(self.channels),), "most_step", "most_repeats", "peak", least=POSITIVE)
+        self.expect((len(self.channels),), "least_range", "quiet", least=0)
+        return self
+
+
+class Limb(Part):
+    """From a limb's raw EMG to its envelopes.
+
+    An envelope before baseline and scale is a *level*. ``rest`` is each channel's level at rest, and a level above
+    ``clear`` stands clear of the rest noise. ``floor`` is the resting level that the envelope stage starts from.
+    """
+
+    electrodes: Electrodes
+    smoothing: Filter
+    rate_hz: Rate
+    floor: Numbers
+    rest: Numbers
+    clear: Numbers
+    scale: Numbers
+
+    @model_validator(mode="after")
+    def _has_levels_for_each_channel(self) -> Self:
+        self.expect((len(self.channels),), "floor", "rest", "clear", least=0)
+        self.expect((len(self.channels),), "scale", least=POSITIVE)
+        return self
+
+    @property
+    def channels(self) -> list[str]:
+        return self.electrodes.channels
+
+
+class SynergySet(Part):
+    """Weights of unit length, and each synergy's activation at strong effort.
+
+    ``curves`` holds the measures of fit for ranks 1, 2, …, and ``choices`` the rank that each rule picks from them.
+    """
+
+    weights: Numbers
+    strong: Numbers
+    delays_s: Numbers | None = None
+    r2: float
+    vaf: float
+    curves: dict[str, list[float]] = {}
+    choices: dict[str, int] = {}
+
+    @model_validator(mode="after")
+    def _agrees_in_count(self) -> Self:
+        self.expect((None, None), "weights", least=0)
+        self.expect((len(self.weights),), "strong", least=POSITIVE)
+        if not 1 <= len(self.weights) <= self.weights.shape[1]:
+            raise ValueError("there must be between one synergy and as many as channels")
+        if self.delays_s is not None:
+            self.expect(self.weights.shape, "delays_s", least=0)
+            if self.delays_s.max() > 1:
+                raise ValueError("a delay is over a second")
+        return self
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"S{number}" for number in range(1, len(self.weights) + 1)]
+
+
+class ClassScore(Part):
+    """Over held-out windows. ``chance`` is the share of the commonest class; ``confusion`` is cued × decoded."""
+
+    accuracy: float
+    chance: float
+    balanced_accuracy: float
+    confusion: list[list[int]]
+    folds: int
+
+
+class ClassDecoder(Part):
+    """A linear classifier of window features.
+
+    ``efforts`` is each class's mean level above ``resting``, against which ``strength`` is measured.
+    """
+
+    kind: Literal["classes"] = "classes"
+    labels: list[str] = Field(min_length=2)
+    method: Literal["lda", "sparse-logistic"]
+    features: FeatureSet
+    window_s: float = Field(ge=0.02, le=10)
+    scale: Numbers
+    means: Numbers
+    weights: Numbers
+    offsets: Numbers
+    resting: Numbers
+    efforts: Numbers
+    score: ClassScore
+
+    @model_validator(mode="after")
+    def _agrees_in_size(self) -> Self:
+        self.expect((None,), "scale", least=POSITIVE)
+        self.expect((None,), "means")
+        self.expect((len(self.labels), len(self.means)), "weights")
+        self.expect((len(self.labels),), "offsets")
+        self.expect(self.scale.shape, "resting")
+        self.expect((len(self.labels), len(self.scale)), "efforts")
+        if np.shape(self.score.confusion) != (len(self.labels),) * 2:
+            raise ValueError("the confusion matrix does not fit the classes")
+        return self
+
+
+class LagScore(Part):
+    """Held-out, for each target. ``chance_r`` is the 95th percentile of r over shuffles of trials."""
+
+    r: list[float]
+    r2: list[float]
+    chance_r: list[float]
+    folds: int
+
+
+class LagDecoder(Part):
+    """``weights`` is lags × channels × targets. ``stream`` is the motion stream that held the targets, if one did."""
+
+    kind: Literal["lag"] = "lag"
+    targets: list[Channel] = Field(min_length=1)
+    stream: str | None = None
+    spacing: int = Field(ge=1, le=2000)
+    weights: Numbers
+    offsets: Numbers
+    score: LagScore
+
+    @model_validator(mode="after")
+    def _agrees_in_size(self) -> Self:
+        self.expect((None, None, len(self.targets)), "weights")
+        self.expect((len(self.targets),), "offsets")
+        if not 1 <= len(self.weights) <= 200:
+            raise ValueError("the number of lags is out of range")
+        if {len(self.score.r), len(self.score.r2), len(self.score.chance_r)} != {len(self.targets)}:
+            raise ValueError("the scores do not fit the targets")
+        return self
+
+
+class Term(Part):
+    """One addend of a command: what the protocol wrote, and the output channel that calibration bound it to.
+
+    With ``when_class``, the term counts only while the decoder decides for that class. The user is relaxed while its
+    size stays within ``relaxed``.
+    """
+
+    written: str
+    output: str
+    channel: str
+    weight: float
+    when_class: str | None = None
+    relaxed: float = Field(ge=0)

@@ -1,0 +1,177 @@
+"""The protocol: every setting of a calibration, with its default and its range."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+RESERVED_OUTPUTS = ("activations", "envelopes", "paretic", "fsri", "components", "command", "status", "events")
+
+
+def _as_texts(value: Any) -> Any:
+    """Lets users write one text with commas, or bare numbers, where a list of texts is meant."""
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",")]
+    if isinstance(value, list):
+        return [str(item) if type(item) is int else item for item in value]
+    return [str(value)] if type(value) is int else value
+
+
+Texts = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_texts), Field(min_length=1)]
+Seconds = Annotated[float, Field(gt=0, le=600)]
+Hertz = Annotated[float, Field(ge=0.01, le=200_000)]
+OutputRate = Annotated[float, Field(ge=1, le=2000)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Source(Section):
+    """Which channels of which stream. Left out, each is found where the recording is unambiguous."""
+
+    stream: str | None = None
+    channels: Texts | None = None
+
+
+class Band(Source):
+    band_hz: tuple[Hertz, Hertz]
+
+    @field_validator("band_hz")
+    @classmethod
+    def _rises(cls, band_hz: tuple[float, float]) -> tuple[float, float]:
+        if band_hz[0] >= band_hz[1]:
+            raise ValueError("the lower edge must come first")
+        return band_hz
+
+
+class Cues(Section):
+    tasks: Texts = ["open", "close", "flex", "extend"]
+    repetitions: int = Field(4, ge=1, le=1000)
+    hold_s: Seconds = 4.0
+    rest_s: Seconds = 3.0
+    pictures: dict[str, str] = {}
+    stream: str | None = None
+    map: dict[str, str] = {}
+
+
+class Emg(Band):
+    band_hz: tuple[Hertz, Hertz] = (20.0, 450.0)
+    filter: Literal["butterworth", "fir"] = "butterworth"
+    mains_hz: Literal["auto", "none"] | Annotated[float, Field(ge=0, le=1000)] = "auto"
+    stimulation_hz: Hertz | None = None
+    envelope: Literal["bayes", "lowpass", "rms", "given"] = "bayes"
+    lowpass_hz: float = Field(5.0, ge=0, le=1000)
+    highpass_hz: float = Field(0.0, ge=0, le=1000)
+    rms_s: float = Field(0.2, gt=0, le=10)
+    baseline: bool = True
+    track_rest: bool = False
+    normalize: Literal["variance", "max", "limb", "mvc", "none"] = "variance"
+    rate_hz: OutputRate = 100.0
+    max_noise_gain: float = Field(3.0, ge=1, le=1000)
+
+
+class Synergies(Section):
+    method: Literal["nmf", "shift"] = "nmf"
+    count: Literal["r2", "vaf", "knee", "curvature"] | Annotated[int, Field(ge=1, strict=True)] = "vaf"
+    threshold: float | None = Field(None, gt=0, le=1)
+    max_count: int | None = Field(None, ge=1)
+    rate_hz: Hertz | None = None
+    expected_delays_s: dict[str, Annotated[float, Field(ge=0, le=0.2)]] = {}
+
+
+class Paretic(Source):
+    side: Literal["left", "right"] | None = None
+    window_s: Seconds = 5.0
+    rate_hz: OutputRate = 10.0
+
+
+class Decoder(Section):
+    """Settings that are None take a default that suits the kind and the input."""
+
+    kind: Literal["classes", "lag"] = "classes"
+    input: Literal["emg", "envelopes", "activations", "eeg"] = "emg"
+    target: Literal["cues", "activations", "motion"] = "cues"
+    optional: bool = False
+    method: Literal["sparse-logistic", "lda"] | None = None
+    window_s: float | None = Field(None, ge=0.02, le=10)
+    rate_hz: OutputRate = 25.0
+    min_confidence: float = Field(0.7, ge=0, le=1)
+    votes: int = Field(3, ge=1, le=1000)
+    lags: int = Field(10, ge=1, le=200)
+    lag_spacing_s: float | None = Field(None, gt=0, le=1)
+    target_lowpass_hz: Hertz | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lag_defaults(cls, values: Any) -> Any:
+        lag = isinstance(values, dict) and values.get("kind") == "lag"
+        return {"input": "envelopes", "target": "motion", **values} if lag else values
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        if (self.kind == "classes") != (self.target == "cues"):
+            raise ValueError('kind "classes" takes target "cues"; kind "lag" takes "motion" or "activations"')
+        if self.kind == "lag" and self.input == "emg":
+            raise ValueError('raw EMG has no linear relation to a target: use input "envelopes" or "activations"')
+        return self
+
+
+class Command(Section):
+    """``weights`` is output → channel → weight."""
+
+    weights: dict[str, Annotated[dict[str, float], Field(min_length=1)]] = Field(min_length=1)
+    dead_zone: float = Field(0.1, ge=0)
+    gain: float = 1.0
+    limits: tuple[float, float] = (-1.0, 1.0)
+    slew_per_s: float = Field(5.0, gt=0)
+    rest: float = 0.0
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _split_quoted_keys(cls, weights: Any) -> Any:
+        if not isinstance(weights, dict):
+            return weights
+        nested = {key: dict(value) for key, value in weights.items() if isinstance(value, dict)}
+        for key, value in weights.items():
+            if not isinstance(value, dict):
+                output, _, channel = key.partition(".")
+                if not channel:
+                    raise ValueError(f"name the output too, as in activations.{key}")
+                nested.setdefault(output, {})[channel] = value
+        return nested
+
+    @model_validator(mode="after")
+    def _rests_within_limits(self) -> Self:
+        if not -1e30 < self.limits[0] <= self.rest <= self.limits[1] < 1e30:
+            raise ValueError("limits must be [low, high], with rest between them")
+        return self
+
+
+class Protocol(Section):
+    seed: int = Field(0, ge=0, lt=2**31)
+    cues: Cues = Cues()
+    emg: Emg = Emg()
+    synergies: Synergies = Synergies()
+    paretic: Paretic | None = None
+    motion: Source = Source()
+    decoders: dict[str, Decoder] = {}
+    command: dict[str, Command] = {}
+
+    @field_validator("decoders")
+    @classmethod
+    def _names_suit_outlets_and_files(cls, decoders: dict[str, Decoder]) -> dict[str, Decoder]:
+        taken = set(RESERVED_OUTPUTS)
+        for name in decoders:
+            if name.casefold() in taken:
+                raise ValueError(f"{name!r} is the name of another output: choose a different one")
+            if not name.replace("-", "").replace("_", "").isalnum() or len(name) > 64:
+                raise ValueError(f"{name!r} names an outlet and a file: use letters, digits, - and _")
+            taken.add(name.casefold())
+        return decoders
+
+    @field_validator("command")
+    @classmethod
+    def _names_suit_channels(cls, commands: dict[str, Command]) -> dict[str, Command]:
+        if "valid" in commands or "" in commands:
+            raise ValueError('a command needs a name, other than "valid"')
+        return commands

@@ -1,0 +1,122 @@
+"""Protocols by name or path, with single settings changed."""
+
+import difflib
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.files.text import read_text
+from rtsyn.model.protocol import Protocol
+
+DEFAULT_PROTOCOL = "myocontrol"
+_PACKAGE = Path(__file__).parents[1]
+# The wheel carries the protocols inside the package; a checkout has them beside it.
+_BUILT_IN = _PACKAGE / "calibration" if (_PACKAGE / "calibration").is_dir() else _PACKAGE.parent / "calibration"
+
+
+def built_in_protocols() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_protocol(source: str | Path | Protocol | None = None, settings: Mapping[str, Any] | None = None) -> Protocol:
+    """A built-in protocol, a TOML file or a loaded one, with ``settings`` such as {"emg.envelope": "rms"} applied."""
+    if isinstance(source, Protocol):
+        document = source.model_dump(mode="json", exclude_none=True)
+    else:
+        document = _read_document(source or DEFAULT_PROTOCOL)
+    for key, value in (settings or {}).items():
+        _apply(document, key, value)
+    try:
+        return Protocol.model_validate(document)
+    except ValidationError as error:
+        raise RtsynError(_explain(error)) from None
+
+
+def parse_settings(assignments: Iterable[str] | None) -> dict[str, Any]:
+    """``KEY=VALUE`` texts as settings. A value is read as TOML, or else as text."""
+    settings = {}
+    for assignment in assignments or ():
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise RtsynError(f"--set {assignment} is not KEY=VALUE. Write it like --set emg.envelope=rms.")
+        try:
+            settings[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            settings[key.strip()] = text.strip()
+    return settings
+
+
+def _read_document(source: str | Path) -> dict[str, Any]:
+    path = _BUILT_IN / f"{source}.toml" if source in built_in_protocols() else Path(source)
+    if not path.is_file():
+        raise RtsynError(
+            f"There is no protocol {source}. Give a TOML file, or one of: {listing(built_in_protocols())}."
+        )
+    try:
+        document = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise RtsynError(
+            f"{path} is not valid TOML: {error}. Use straight quotes, decimal points, and / in paths."
+        ) from None
+    _anchor_paths(document, path.parent)
+    return document
+
+
+def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
+    """A protocol names its pictures from its own folder, wherever the command is run."""
+    cues = document.get("cues")
+    pictures = cues.get("pictures") if isinstance(cues, dict) else None
+    if isinstance(pictures, dict):
+        pictures.update({task: str(folder / name) for task, name in pictures.items() if isinstance(name, str)})
+
+
+def _apply(document: dict[str, Any], key: str, value: Any) -> None:
+    *sections, last = key.split(".")
+    table = document
+    for section in sections:
+        table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            raise RtsynError(f"Cannot set {key}: {section} holds a value, not further keys.")
+    if sections[:1] == ["decoders"] and len(sections) == 2:
+        table["optional"] = False  # the user has now asked for this decoder
+    if key == "synergies.count" and table.get("count") != value:
+        table.pop("threshold", None)  # it belonged to the other rule
+    table[last] = value
+
+
+def _explain(error: ValidationError) -> str:
+    first = error.errors()[0]
+    path, known = _locate(first["loc"])
+    key = ".".join(path)
+    if first["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(path[-1], known, n=1)
+        remedy = f"Did you mean {close[0]}?" if close else f"Known here: {listing(known, 20)}."
+        return f"The protocol has an unknown key {key}. {remedy}"
+    if first["type"] == "missing":
+        return f"The protocol lacks a value in {key}. Add it."
+    reasons = [
+        entry["msg"].removeprefix("Value error, ") for entry in error.errors() if _locate(entry["loc"])[0] == path
+    ]
+    shown = "" if isinstance(first["input"], dict) else f" = {str(first['input'])[:60]}"
+    return f"The protocol has a bad value for {key}{shown}: {'; or: '.join(dict.fromkeys(reasons))}."
+
+
+def _locate(location: tuple[int | str, ...]) -> tuple[list[str], list[str]]:
+    """The protocol key in a validation error's location, and the keys that are known beside it."""
+    section: type[BaseModel] | None = Protocol
+    path: list[str] = []
+    known: list[str] = []
+    parts = [str(part) for part in location]
+    while parts and section is not None:
+        known = list(section.model_fields)
+        path.append(parts.pop(0))
+        kind = section.model_fields[path[-1]].annotation if path[-1] in known else None
+        inner = [item for item in (kind, *get_args(kind)) if isinstance(item, type) and issubclass(item, BaseModel)]
+        section = inner[0] if inner else None
+        if section is not None and get_args(kind)[:1] == (str,) and parts:
+            path.append(parts.pop(0))
+    return path, known

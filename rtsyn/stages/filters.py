@@ -1,0 +1,121 @@
+"""Causal linear filters. A NaN sample comes out as NaN and leaves its channel's state untouched."""
+
+import numpy as np
+
+from rtsyn.core.kernel import kernel
+from rtsyn.core.streams import Array
+
+
+@kernel
+def _run_sections(samples: Array, sos: Array, unit_state: Array, state: Array) -> Array:
+    length, width = samples.shape
+    filtered = np.empty((length, width))
+    for channel in range(width):
+        if np.isnan(state[0, 0, channel]):
+            for row in range(length):
+                if not np.isnan(samples[row, channel]):
+                    for section in range(len(sos)):
+                        state[section, 0, channel] = unit_state[section, 0] * samples[row, channel]
+                        state[section, 1, channel] = unit_state[section, 1] * samples[row, channel]
+                    break
+    for row in range(length):
+        values = filtered[row]
+        for channel in range(width):
+            values[channel] = samples[row, channel]
+        for section in range(len(sos)):
+            b0, b1, b2, a1, a2 = sos[section, 0], sos[section, 1], sos[section, 2], sos[section, 4], sos[section, 5]
+            first, second = state[section, 0], state[section, 1]
+            for channel in range(width):
+                x, old_first, old_second = values[channel], first[channel], second[channel]
+                y = b0 * x + old_first
+                first[channel] = b1 * x - a1 * y + old_second if x == x else old_first
+                second[channel] = b2 * x - a2 * y if x == x else old_second
+                values[channel] = y
+    return filtered
+
+
+def _unit_steady_state(sos: Array) -> Array:
+    """The state after a constant input of 1. SciPy has this too, but importing it would slow the service's start."""
+    state = np.empty((len(sos), 2))
+    level = 1.0
+    for section, (b0, b1, b2, _, a1, a2) in enumerate(sos):
+        output = level * (b0 + b1 + b2) / (1.0 + a1 + a2)
+        state[section] = output - b0 * level, b2 * level - a2 * output
+        level = output
+    return state
+
+
+class SosFilter:
+    """Second-order sections in SciPy's layout, from the steady state of ``start``, or else of the first sample."""
+
+    def __init__(self, sos: Array, channels: int, start: Array | None = None) -> None:
+        self._sos = np.array(sos, dtype=np.float64, order="C")
+        self._unit_state = _unit_steady_state(self._sos)
+        self._start = np.full(channels, np.nan) if start is None else start
+        self.reset()
+
+    def reset(self) -> None:
+        self._state = self._unit_state[:, :, None] * self._start
+
+    def process(self, samples: Array) -> Array:
+        return _run_sections(samples, self._sos, self._unit_state, self._state)
+
+
+@kernel
+def _run_taps(samples: Array, taps: Array, history: Array, cursor: Array) -> Array:
+    length, width = samples.shape
+    size = len(taps)
+    filtered = np.zeros((length, width))
+    for row in range(length):
+        previous = cursor[0]
+        newest = cursor[0] = (previous + 1) % size
+        for channel in range(width):
+            value = samples[row, channel]
+            if np.isnan(value):
+                filtered[row, channel] = value
+                value = history[previous, channel]
+            elif np.isnan(history[previous, channel]):
+                for slot in range(size):
+                    history[slot, channel] = value
+            history[newest, channel] = value
+        for lag in range(size):
+            past = history[newest - lag]
+            for channel in range(width):
+                filtered[row, channel] += taps[lag] * past[channel]
+    return filtered
+
+
+class FirFilter:
+    """A finite impulse response, from the steady state of ``start``, or else of the first sample."""
+
+    def __init__(self, taps: Array, channels: int, start: Array | None = None) -> None:
+        self._taps = np.array(taps, dtype=np.float64)
+        self._start = np.full(channels, np.nan) if start is None else start
+        self.reset()
+
+    def reset(self) -> None:
+        self._history = np.tile(self._start, (len(self._taps), 1))
+        self._cursor = np.zeros(1, np.int64)
+
+    def process(self, samples: Array) -> Array:
+        return _run_taps(samples, self._taps, self._history, self._cursor)
+
+
+class FilterChain:
+    """Sections and then taps, of which either may be empty."""
+
+    def __init__(self, sos: Array, taps: Array, channels: int, start: Array | None = None) -> None:
+        self._filters: list[SosFilter | FirFilter] = []
+        if len(sos):
+            self._filters.append(SosFilter(sos, channels, start))
+        if len(taps):
+            self._filters.append(FirFilter(taps, channels, start))
+
+    def reset(self) -> None:
+        for stage in self._filters:
+            stage.reset()
+
+    def process(self, samples: Array) -> Array:
+        for stage in self._filters:
+            samples = stage.process(samples)
+        return samples

@@ -1,0 +1,47 @@
+"""A linear map from the recent past of several channels."""
+
+import numpy as np
+
+from rtsyn.core.kernel import kernel
+from rtsyn.core.streams import Array
+
+
+@kernel
+def _weigh_lags(samples: Array, weights: Array, offsets: Array, spacing: int, history: Array, cursor: Array) -> Array:
+    lags, width, targets = weights.shape
+    decoded = np.empty((len(samples), targets))
+    for row in range(len(samples)):
+        sound = True
+        for channel in range(width):
+            sound = sound and not np.isnan(samples[row, channel])
+        for target in range(targets):
+            decoded[row, target] = offsets[target] if sound else np.nan
+        if not sound:
+            cursor[0] = -1
+            continue
+        fresh = cursor[0] < 0
+        newest = cursor[0] = (cursor[0] + 1) % len(history)
+        for slot in range(newest, len(history) if fresh else newest + 1):
+            for channel in range(width):
+                history[slot, channel] = samples[row, channel]
+        for lag in range(lags):
+            past = history[newest - lag * spacing]
+            for channel in range(width):
+                for target in range(targets):
+                    decoded[row, target] += weights[lag, channel, target] * past[channel]
+    return decoded
+
+
+class LagFilter:
+    """``weights`` is lags × channels × targets, lag 0 the newest. After a NaN, the next sample stands for the past."""
+
+    def __init__(self, weights: Array, offsets: Array, spacing: int) -> None:
+        self._weights, self._offsets, self._spacing = weights, offsets, spacing
+        self._history = np.empty(((len(weights) - 1) * spacing + 1, weights.shape[1]))
+        self.reset()
+
+    def reset(self) -> None:
+        self._cursor = np.array([-1])
+
+    def process(self, samples: Array) -> Array:
+        return _weigh_lags(samples, self._weights, self._offsets, self._spacing, self._history, self._cursor)

@@ -1,0 +1,93 @@
+"""Activations from envelopes: exact non-negative least squares on fixed weights, over the channels that are sound."""
+
+import numpy as np
+
+from rtsyn.core.kernel import kernel
+from rtsyn.core.nnls import solve_nonnegative, solve_subset
+from rtsyn.core.streams import Array
+
+_FIT_TIME_S = 1.0
+
+
+@kernel
+def _noise_variances(weights: Array, sound: Array, gram: Array, variances: Array) -> None:
+    """Fills ``gram`` for the sound channels, and each activation's variance under unit noise on them."""
+    count, width = weights.shape
+    for first in range(count):
+        for second in range(count):
+            gram[first, second] = 0.0
+            for channel in range(width):
+                if sound[channel]:
+                    gram[first, second] += weights[first, channel] * weights[second, channel]
+    free, factor = np.empty(count, np.bool_), np.empty((count, count))
+    unit, column = np.empty(count), np.empty(count)
+    for synergy in range(count):
+        for other in range(count):
+            free[other], unit[other] = True, other == synergy
+        variances[synergy] = column[synergy] if solve_subset(gram, unit, free, factor, column) else np.inf
+
+
+@kernel
+def _project(envelopes: Array, weights: Array, limits: Array, sound: Array, gram: Array, state: Array) -> Array:
+    count, width = weights.shape
+    activations = np.empty((len(envelopes), count))
+    target, free, scratch = np.empty(count), np.empty(count, np.bool_), np.empty((count + 1, count))
+    strong, most_variance = limits[0], limits[1]
+    for row in range(len(envelopes)):
+        changed, complete, energy = False, True, 0.0
+        for channel in range(width):
+            present = not np.isnan(envelopes[row, channel])
+            changed, complete = changed or present != sound[channel], complete and present
+            sound[channel] = present
+            energy += envelopes[row, channel] ** 2 if present else 0.0
+        if changed:
+            _noise_variances(weights, sound, gram, target)
+            state[0] = 1.0
+            for synergy in range(count):
+                if not complete and not target[synergy] < most_variance[synergy]:
+                    state[0] = 0.0
+        solution = activations[row]
+        if state[0] == 0.0:
+            for synergy in range(count):
+                solution[synergy] = np.nan
+            continue
+        for synergy in range(count):
+            target[synergy] = 0.0
+            for channel in range(width):
+                if sound[channel]:
+                    target[synergy] += weights[synergy, channel] * envelopes[row, channel]
+        solve_nonnegative(gram, target, free, scratch, solution)
+        explained = 0.0
+        for synergy in range(count):
+            explained += solution[synergy] * target[synergy]
+            solution[synergy] /= strong[synergy]
+        state[1] += state[3] * (energy - explained - state[1])
+        state[2] += state[3] * (energy - state[2])
+    return activations
+
+
+class Projection:
+    """Gives activations in units of ``strong``. NaN channels are left out; the row is NaN once that has multiplied
+    any activation's noise gain by more than ``most_noise_gain``."""
+
+    def __init__(self, weights: Array, strong: Array, rate_hz: float, most_noise_gain: float = 3.0) -> None:
+        self._weights = np.array(weights, dtype=np.float64, order="C")
+        count, width = weights.shape
+        self._gram, variances = np.empty((count, count)), np.empty(count)
+        _noise_variances(self._weights, np.ones(width, bool), self._gram, variances)
+        self._limits = np.array([strong, variances * most_noise_gain**2])
+        self._pace = min(1.0 / (_FIT_TIME_S * rate_hz), 1.0)
+        self.reset()
+
+    def reset(self) -> None:
+        self._sound = np.zeros(self._weights.shape[1], bool)
+        self._state = np.array([0.0, 0.0, 0.0, self._pace])  # determined, residual power, power, their pace
+
+    def process(self, envelopes: Array) -> Array:
+        return _project(envelopes, self._weights, self._limits, self._sound, self._gram, self._state)
+
+    @property
+    def fit(self) -> float:
+        """The share of the latest second's power that the weights explain. Rest, which is only noise, counts as 1."""
+        rest_power = (0.2 * self._limits[0].mean()) ** 2
+        return float(np.clip(1.0 - self._state[1] / (self._state[2] + rest_power), 0.0, 1.0))

@@ -1,0 +1,68 @@
+"""Lowering the rate by counting samples, so that it neither drifts nor depends on the stamps' jitter."""
+
+import numpy as np
+
+from rtsyn.core.kernel import kernel
+from rtsyn.core.streams import Array
+
+
+@kernel
+def _ticks(length: int, samples_per_tick: float, counts: Array) -> Array:
+    seen, done = counts[0], counts[1]
+    ticks = np.empty(int(length / samples_per_tick) + 2, np.int64)
+    found = 0
+    while True:
+        # The margin keeps a ratio such as 1000 / 100 from being rounded up to the next sample.
+        index = int(np.ceil((done + found + 1) * samples_per_tick - 1e-6)) - 1 - seen
+        if index >= length:
+            break
+        ticks[found] = index
+        found += 1
+    counts[0], counts[1] = seen + length, done + found
+    return ticks[:found]
+
+
+class Ticker:
+    """Says at which input samples an output is due. An input slower than ``output_hz`` keeps its own rate."""
+
+    def __init__(self, input_hz: float, output_hz: float) -> None:
+        self.samples_per_tick = max(input_hz / output_hz, 1.0)
+        self.reset()
+
+    def reset(self) -> None:
+        self._counts = np.zeros(2, np.int64)
+
+    def process(self, length: int) -> Array:
+        """The indices, among the next ``length`` samples, of those that end an output period."""
+        return _ticks(length, self.samples_per_tick, self._counts)
+
+
+@kernel
+def _block_means(samples: Array, ticks: Array, sums: Array) -> Array:
+    width = samples.shape[1]
+    means = np.empty((len(ticks), width))
+    done = 0
+    for row in range(len(samples)):
+        for channel in range(width):
+            sums[channel] += abs(samples[row, channel])
+        sums[width] += 1.0
+        if done < len(ticks) and ticks[done] == row:
+            for channel in range(width):
+                means[done, channel] = sums[channel] / sums[width]
+                sums[channel] = 0.0
+            sums[width] = 0.0
+            done += 1
+    return means
+
+
+class RectifiedMean:
+    """The mean absolute value of the samples since the previous tick; NaN if any of them is."""
+
+    def __init__(self, channels: int) -> None:
+        self._sums = np.zeros(channels + 1)
+
+    def reset(self) -> None:
+        self._sums[:] = 0.0
+
+    def process(self, samples: Array, ticks: Array) -> Array:
+        return _block_means(samples, ticks, self._sums)

@@ -1,0 +1,53 @@
+"""Time stamps made to rise, and true gaps told from jitter."""
+
+import numpy as np
+
+from rtsyn.core.kernel import kernel
+from rtsyn.core.streams import Array
+
+GAP_S = 0.1  # a shorter pause is jitter
+_CLOCK_RESET_S = 1.0  # a longer step back is a new clock
+_MOST_CREDIT_S = 0.5
+_NO_GAPS = np.empty(0, np.int64)
+
+
+@kernel
+def _repair(times: Array, period_s: float, state: Array, repaired: Array, gaps: Array) -> int:
+    latest, shift, credit = state[0], state[1], state[2]
+    count = 0
+    for index in range(len(times)):
+        time = times[index] + shift
+        if not np.isfinite(time):
+            time = latest + period_s if np.isfinite(latest) else 0.0
+        if np.isfinite(latest):
+            gap = time < latest - _CLOCK_RESET_S
+            if gap:
+                shift += latest + period_s - time
+                time = latest + period_s
+            time = max(time, latest + 0.02 * period_s)
+            # A burst of samples stamped closer than their period earns credit, which the pause after it spends.
+            lateness = time - latest - period_s
+            if gap or lateness > credit + max(GAP_S, 2 * period_s):
+                gaps[count] = index
+                count += 1
+            credit = min(max(credit - lateness - 0.01 * period_s, 0.0), _MOST_CREDIT_S)
+        repaired[index] = latest = time
+    state[0], state[1], state[2] = latest, shift, credit
+    return count
+
+
+class Timeline:
+    """Passes stamps that rise unchanged, holds back those that do not, and finds gaps."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._period_s = 1.0 / rate_hz
+        self.reset()
+
+    def reset(self) -> None:
+        self._state = np.array([-np.inf, 0.0, 0.0])
+
+    def process(self, times: Array) -> tuple[Array, Array]:
+        """Rising stamps, and the index of each sample that follows a gap."""
+        repaired, gaps = np.empty(len(times)), np.empty(len(times), np.int64)
+        count = _repair(times, self._period_s, self._state, repaired, gaps)
+        return repaired, gaps[:count] if count else _NO_GAPS
