@@ -15,6 +15,7 @@ from rtsyn.core.progress import Progress, no_progress
 from rtsyn.core.streams import Array
 from rtsyn.methods.fit_measures import cheng_fit, r2
 from rtsyn.methods.hals import Problem, in_threads, spread_rows
+from rtsyn.methods.matching import unit_rows
 from rtsyn.methods.nmf import SynergyNMF, check_counts, check_envelopes, stable_order, start_generators
 from rtsyn.methods.rank import RankSweep, largest_rank
 from rtsyn.methods.shift_solver import DelayPrior, ShiftFit, anchored, mix
@@ -50,8 +51,8 @@ class ShiftNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         The prior is quadratic: a delay 40 ms from the expected one must raise the muscle's correlation with the rest
         of its synergy by this much.
     max_delay_s : float, default=0.05
-        The bound on the time from a synergy's earliest muscle to its latest.
-    n_init : int, default=3
+        The bound on the time from a synergy's earliest muscle to its latest; at most 0.2 s.
+    n_init : int, default=8
         The number of starts.
     random_state : int, RandomState or None, default=0
         Seeds the starts.
@@ -72,7 +73,7 @@ class ShiftNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         expected_delays_s: Any = None,
         prior_strength: float = 0.1,
         max_delay_s: float = 0.05,
-        n_init: int = 3,
+        n_init: int = 8,
         random_state: Any = 0,
     ) -> None:
         self.n_components = n_components
@@ -93,7 +94,7 @@ class ShiftNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         starts = enumerate(start_generators(self.random_state, self.n_init))
         attempts = [partial(self._attempt, excerpt, prior, *start) for start in starts]
         best = min(in_threads(attempts), key=lambda fit: fit.loss)
-        best.descend(60, 1e-3, weights=True, prior=prior)
+        best.descend(100, 2e-4, weights=True, prior=prior)
         if len(excerpt) < len(samples):
             best = ShiftFit(samples.T, best.weights, best.delays, prior.bound)
             best.descend(10, 1e-2)
@@ -131,8 +132,8 @@ class ShiftNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         return fit
 
     def _prior(self, channels: int) -> DelayPrior:
-        if not (0 < self.rate_hz < np.inf and 0 <= self.max_delay_s <= 1 and 0 <= self.prior_strength < np.inf):
-            raise RtsynError("ShiftNMF needs a rate above 0, a bound on delays of 0 to 1 s and a prior of 0 or more.")
+        if not (0 < self.rate_hz < np.inf and 0 <= self.max_delay_s <= 0.2 and 0 <= self.prior_strength < np.inf):
+            raise RtsynError("ShiftNMF needs a rate above 0, a bound on delays of 0 to 0.2 s and a prior of 0 or more.")
         expected_s = np.zeros(channels) if self.expected_delays_s is None else np.asarray(self.expected_delays_s, float)
         if expected_s.shape != (channels,) or not np.isfinite(expected_s).all():
             raise RtsynError(
@@ -152,6 +153,8 @@ class ShiftNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator)
         width = 1 if number % 3 == 2 else int(prior.bound) + 1
         problem = Problem(uniform_filter1d(samples, width, axis=0)[spread_rows(len(samples), 2000)])
         weights = problem.solve(problem.random_start(self.n_components, rng), 1e-3).weights
+        if number % 2:  # smoothed input tends to give every start the same weights
+            weights = unit_rows(weights + rng.uniform(0.0, weights.max(), weights.shape))
         fit = ShiftFit(samples.T, weights, np.tile(prior.expected, (len(weights), 1)), prior.bound)
         fit.descend(3, 0.0)
         fit.descend(2, 0.0, prior=prior, roam=True)
@@ -183,7 +186,7 @@ def sweep_shift_ranks(
     excerpt = samples[rows]
     shuffled = start_generators(estimator.random_state, 1)[0].permuted(excerpt, axis=0)
     # Around a join, delayed muscles belong to another stretch than their activation: those rows are not scored.
-    reach = ceil(min(estimator.max_delay_s, _SEARCH_S / _PIECES / 4) * estimator.rate_hz)
+    reach = ceil(estimator.max_delay_s * estimator.rate_hz)
     joins = np.diff(rows, prepend=-2) != 1
     scored = ~maximum_filter1d(joins, 2 * min(reach, len(rows) // 4) + 1)
 

@@ -68,7 +68,7 @@ class ShiftedProjection:
         within = (delays_s >= 0) & (delays_s <= _LONGEST_DELAY_S + 1e-9)
         if delays_s.ndim != 2 or delays_s.shape != weights.shape or not within.all():
             raise RtsynError(
-                f"The delays do not fit the weights. Give one from 0 to {_LONGEST_DELAY_S} s for each synergy and muscle."
+                f"The delays do not fit the weights. Give one from 0 to {_LONGEST_DELAY_S} s for each weight."
             )
         # Rounding keeps a delay of 3.0000000001 samples from costing a fourth.
         delays = np.where(weights != 0, np.round(delays_s * rate_hz, 9), 0.0)
