@@ -1,0 +1,139 @@
+"""A report's content, described without drawing it. All text is plain text; NaN is a gap."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+Grade = Literal["good", "fair", "poor"]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A float is shown with three significant digits, and None or NaN as a dash."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | int | float | None]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """One line, or one bar in each group. ``low`` and ``high`` are the ends of its band or its error bars.
+
+    A name has one colour throughout a figure. A ``muted`` series, such as a baseline, is grey.
+    """
+
+    name: str
+    values: ArrayLike
+    low: ArrayLike | None = None
+    high: ArrayLike | None = None
+    muted: bool = False
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Series over a shared ``x``, which holds numbers, or names such as visits.
+
+    ``levels`` are named horizontal lines, and ``marks`` named positions on ``x``.
+    """
+
+    title: str
+    x: ArrayLike
+    series: Sequence[Series]
+    x_label: str = ""
+    y_label: str = ""
+    levels: Mapping[str, float] = field(default_factory=dict)
+    marks: Mapping[str, float] = field(default_factory=dict)
+    y_range: tuple[float, float] | None = None
+    log_x: bool = False
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Each series has a value for each group. ``chance`` is one level, or one for each group."""
+
+    title: str
+    groups: Sequence[str]
+    series: Sequence[Series]
+    y_label: str = ""
+    chance: ArrayLike | None = None
+    chance_label: str = "chance"
+    y_range: tuple[float, float] | None = None
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A small bar chart for each of ``rows``. ``sets`` names matrices (rows, channels) drawn side by side."""
+
+    title: str
+    rows: Sequence[str]
+    channels: Sequence[str]
+    sets: Mapping[str, ArrayLike]
+    value_label: str = "weight"
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """``values`` is (rows, columns). With negative values, the colours diverge from zero."""
+
+    title: str
+    rows: Sequence[str]
+    columns: Sequence[str]
+    values: ArrayLike
+    value_label: str = ""
+    row_label: str = ""
+    column_label: str = ""
+    value_range: tuple[float, float] | None = None
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """``groups`` names each point's group. ``fit`` is the slope and the intercept of a line."""
+
+    title: str
+    x: ArrayLike
+    y: ArrayLike
+    x_label: str = ""
+    y_label: str = ""
+    groups: Sequence[str] = ()
+    fit: tuple[float, float] | None = None
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Small line charts on common scales, with the axis labels of the first and one legend."""
+
+    title: str
+    panels: Sequence[Lines]
+    caption: str = ""
+
+
+Figure = Lines | Bars | Weights | HeatMap | Scatter | Panels
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    items: Sequence[Table | Figure | str] = ()
+    """A string is a paragraph, or is shown as written if it has several lines."""
+
+
+@dataclass(frozen=True)
+class Page:
+    """``facts`` are a few headline figures by name. ``grade`` heads the ``warnings``."""
+
+    title: str
+    lead: str = ""
+    warnings: Sequence[str] = ()
+    sections: Sequence[Section] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    grade: Grade | None = None
