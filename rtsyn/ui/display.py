@@ -1,0 +1,76 @@
+"""Whether a window can open, and the one Qt application. Importing this module loads no Qt."""
+
+import os
+import re
+import subprocess
+import sys
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+# Qt aborts the process that it cannot start in, so a child tries first. It leaves no core file if it does abort.
+_PROBE = """
+import sys
+if sys.platform != "win32":
+    import resource
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+from PyQt5.QtWidgets import QApplication
+QApplication(["rtsyn"])
+"""
+_PROBE_LIMIT_S = 60
+_DEBIAN_PACKAGES = (
+    "libgl1 libglib2.0-0 libfontconfig1 libdbus-1-3 libxkbcommon-x11-0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 "
+    "libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-xinerama0"
+)
+
+
+def window_problem() -> str | None:
+    """Why no window can open and what to do about it, in whole sentences; None if one can."""
+    if find_spec("PyQt5") is None:
+        return (
+            "PyQt5 is not installed. Install it with: pip install PyQt5 "
+            "(on an ARM board, use the system's package, python3-pyqt5)."
+        )
+    platform, *displays = (os.environ.get(name, "") for name in ("QT_QPA_PLATFORM", "DISPLAY", "WAYLAND_DISPLAY"))
+    if sys.platform not in ("win32", "darwin") and not platform and not any(displays):
+        return "There is no display. Start rtsyn from a desktop, or connect with ssh -X."
+    return _probe(platform, *displays)
+
+
+@cache
+def _probe(*_environment: str) -> str | None:
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", "-c", _PROBE],
+            env={**os.environ, "QT_DEBUG_PLUGINS": "1"},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_PROBE_LIMIT_S,
+        )
+    except subprocess.TimeoutExpired:
+        return f"Qt did not start within {_PROBE_LIMIT_S} s. Check that the display answers."
+    return _explain(child.stderr) if child.returncode else None
+
+
+def _explain(complaint: str) -> str:
+    if library := re.search(r"(lib[\w.+-]+\.so[\d.]*): cannot open shared object", complaint):
+        return (
+            f"Qt lacks the system library {library[1]}. "
+            f"On Debian or Ubuntu, install Qt's libraries with: sudo apt install {_DEBIAN_PACKAGES}"
+        )
+    if "could not connect to display" in complaint:
+        return f"The display {os.environ.get('DISPLAY', '')!r} does not answer. Check the DISPLAY variable."
+    if platform := re.search(r'Could not find the Qt platform plugin ("[^"]*")', complaint):
+        return f"Qt has no platform {platform[1]}. Unset the QT_QPA_PLATFORM variable."
+    reason = (complaint.strip().splitlines() or ["it gave no reason"])[-1].rstrip(".")
+    return f"Qt cannot start: {reason}. Reinstall it with: pip install --force-reinstall PyQt5"
+
+
+def application() -> Any:
+    """The process's QApplication, made on first use. Ask ``window_problem`` first."""
+    os.environ.setdefault("PYQTGRAPH_QT_LIB", "PyQt5")
+    from pyqtgraph.Qt import mkQApp
+
+    return mkQApp("rtsyn")
