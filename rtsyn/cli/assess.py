@@ -1,13 +1,15 @@
 """``rtsyn assess``."""
 
+from itertools import count
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rtsyn.cli.common import (
     ForceFlag,
     JsonFlag,
+    NoReportFlag,
     ProtocolOption,
     RateOption,
     SetOption,
@@ -18,6 +20,11 @@ from rtsyn.cli.common import (
     warn,
 )
 from rtsyn.cli.model_text import print_pairs
+from rtsyn.core.errors import RtsynError
+
+if TYPE_CHECKING:
+    from rtsyn.core.recording import Recording
+    from rtsyn.fit.assess import Assessment
 
 
 def assess(
@@ -30,6 +37,11 @@ def assess(
     protocol: ProtocolOption = None,
     settings: SetOption = None,
     csv: Annotated[Path | None, typer.Option("--csv", metavar="OUT.csv", help="Write a row for each visit.")] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="OUT.html", help="The report's file. By default a new one in this folder."),
+    ] = None,
+    no_report: NoReportFlag = False,
     rate_hz: RateOption = None,
     force: ForceFlag = False,
     as_json: JsonFlag = False,
@@ -42,12 +54,17 @@ def assess(
     from rtsyn.model.model import load
     from rtsyn.model.protocol_file import load_protocol, parse_settings
 
-    if csv:
-        check_target(csv, force, sources=files)
+    if report and no_report:
+        raise RtsynError("--report and --no-report contradict each other. Give one of them.")
+    if report and csv and report.resolve() == csv.resolve():
+        raise RtsynError(f"--report and --csv both name {csv}. Give each its own file.")
+    for target in filter(None, (csv, report)):
+        check_target(target, force, sources=[*files, *filter(None, [model_path])])
     reference = load(model_path) if model_path else None
     chosen = load_protocol(protocol or (reference.protocol if reference else "bilateral"), parse_settings(settings))
+    recordings = [read(file, rate_hz) for file in files]
     with progress_bars() as progress:
-        assessments = assess_visits([read(file, rate_hz) for file in files], chosen, reference, progress)
+        assessments = assess_visits(recordings, chosen, reference, progress)
     visits = [assessment.summary() for assessment in assessments]
     figures = [_figures(visit) for visit in visits]
     names = list(dict.fromkeys(name for visit in figures for name in visit))
@@ -60,8 +77,9 @@ def assess(
             for visit, found in zip(visits, figures, strict=True)
         ]
         write_csv(csv, ["recording", "baseline", *names], rows, force)
+    written = None if no_report else _write_report(report, files[-1], assessments, recordings, force)
     if as_json:
-        print_json({**visits[-1], "visits": visits, "change": change})
+        print_json({**visits[-1], "visits": visits, "change": change, "report": written and str(written)})
         return
     print_pairs(visits[0]["pairs"])
     header = ["", *(visit["recording"] for visit in visits), *["change"] * bool(change)]
@@ -71,6 +89,27 @@ def assess(
         for trial in visit["dropped"]:
             say(f"Dropped from {visit['recording']}: trial {trial['trial']} ({trial['task']}), {trial['reason']}")
         warn(visit["warnings"])
+    if written:
+        say(f"Report: {written}")
+
+
+def _write_report(
+    wanted: Path | None, last_file: Path, visits: "list[Assessment]", recordings: "list[Recording]", force: bool
+) -> Path | None:
+    """Without a wanted path no file is replaced, and a report that cannot be written costs only a warning."""
+    from rtsyn.ui.report.assessment import write_assessment_report
+
+    if wanted:
+        write_assessment_report(wanted, visits, recordings, force)
+        return wanted
+    names = (Path(f"{last_file.stem}-assessment{f'-{number}' * (number > 1)}.html") for number in count(1))
+    try:
+        path = next(name for name in names if not (name.exists() or name.is_symlink()))
+        write_assessment_report(path, visits, recordings)
+    except (RtsynError, OSError) as error:
+        warn([f"There is no report. {error} Name its file with --report."])
+        return None
+    return path
 
 
 def _figures(visit: dict[str, Any]) -> dict[str, Any]:

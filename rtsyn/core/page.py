@@ -121,10 +121,11 @@ Figure = Lines | Bars | Weights | HeatMap | Scatter | Panels
 
 @dataclass(frozen=True)
 class Section:
+    """A string among the ``items`` is a paragraph."""
+
     title: str
     text: str = ""
     items: Sequence[Table | Figure | str] = ()
-    """A string is a paragraph, or is shown as written if it has several lines."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,142 @@
+"""The synergies' part of a calibration's report: their number, weights, activations and fit."""
+
+import numpy as np
+
+from rtsyn.core.cues import REST
+from rtsyn.core.page import Bars, Figure, HeatMap, Lines, Panels, Section, Series, Weights
+from rtsyn.core.streams import Array
+from rtsyn.fit.electrodes import all_nan_allowed
+from rtsyn.fit.synergies import shift_estimator
+from rtsyn.fit.verdict import Excerpt, Piece
+from rtsyn.methods.fit_measures import vaf
+from rtsyn.model.model import Model
+from rtsyn.ui.report.shared import mean_course
+
+_CURVES = {"r2": "R²", "held_out_r2": "R², held out", "held_out_vaf": "VAF, held out", "cheng": "Cheng's fit"}
+_MOST_PANELS = 10
+_BEFORE_CUE_S = 0.5
+_SHOWN_HZ = 25.0
+_SHIFTED_S, _SHIFTED_PIECES = 2.0, 4
+_LEAST_DELAYED_WEIGHT = 0.15  # of a synergy's largest: a weaker muscle's delay says little
+
+
+def synergy_sections(model: Model, excerpt: Excerpt) -> list[Section]:
+    synergies, channels, rule = model.synergies, model.emg.channels, model.protocol.synergies.count
+    text = (
+        f"A synergy is a group of muscles that work together. The model has {len(synergies.weights)}, "
+        f"{f'by the rule “{rule}”' if isinstance(rule, str) else 'as the protocol asks'}, with R² {synergies.r2:.2f} "
+        f"and VAF {synergies.vaf:.2f} on the envelopes that they were fitted to."
+    )
+    if len(synergies.weights) == len(channels):
+        text += " With as many synergies as channels, any data fit this well."
+    scaled = {"variance": "its own spread", "max": "its own maximum", "mvc": "its maximal contraction"}
+    scale = scaled.get(model.protocol.emg.normalize)
+    caption = "How much each muscle takes part in each synergy" + (
+        f", with every muscle scaled to {scale}." if scale else "."
+    )
+    items: list[Figure] = [Weights("Weights", synergies.labels, channels, {"": synergies.weights}, caption=caption)]
+    if synergies.delays_s is not None:
+        strong = synergies.weights >= _LEAST_DELAYED_WEIGHT * synergies.weights.max(axis=1, keepdims=True)
+        delays_ms = np.where(strong, 1000 * synergies.delays_s, np.nan)
+        caption = "From each synergy's earliest muscle. Muscles that hardly take part have no delay to speak of."
+        items.append(HeatMap("Delay of each muscle", synergies.labels, channels, delays_ms, "ms", caption=caption))
+    items += [*_rank_figure(model), _muscle_figure(model, excerpt)]
+    return [Section("Synergies", text, items), _activation_section(model, excerpt)]
+
+
+def _rank_figure(model: Model) -> list[Figure]:
+    curves, synergies = model.synergies.curves, model.synergies
+    if not curves:
+        return []
+    series = [Series(name, curves[key]) for key, name in _CURVES.items() if key in curves]
+    series.append(Series("R² of shuffled data", curves["shuffled_r2"], muted=True))
+    lowest = min(0.0, *(min(curve) for curve in curves.values()))
+    return [
+        Lines(
+            "Fit against the number of synergies",
+            np.arange(1, len(curves["r2"]) + 1),
+            series,
+            "synergies",
+            "fit",
+            marks={**synergies.choices, "used": len(synergies.weights)},
+            y_range=(max(lowest, -0.5), 1),
+            caption="Dotted lines mark each rule's choice. Real synergies fit well above the shuffled data.",
+        )
+    ]
+
+
+def _muscle_figure(model: Model, excerpt: Excerpt) -> Bars:
+    envelopes, fitted = excerpt.reconstruction(model) if model.synergies.delays_s is None else _shifted(model, excerpt)
+    shares = np.array(
+        [vaf(e[:, None], f[:, None]) if e.any() else np.nan for e, f in zip(envelopes.T, fitted.T, strict=True)]
+    )
+    return Bars(
+        "Reconstruction by muscle",
+        model.emg.channels,
+        [Series("", np.maximum(shares, 0.0))],
+        "VAF",
+        y_range=(0, 1),
+        caption="The share of each muscle's activity that the synergies account for. A low bar is a muscle that "
+        "works on its own, or carries mostly noise.",
+    )
+
+
+def _shifted(model: Model, excerpt: Excerpt) -> tuple[Array, Array]:
+    """A few seconds of fine envelopes, and what synergies with delays make of them."""
+    estimator = shift_estimator(model.emg, model.protocol)
+    estimator.components_, estimator.delays_s_ = model.synergies.weights, model.synergies.delays_s  # type: ignore[assignment]
+    active = [piece for piece in excerpt.pieces if piece.stretch.label != REST and "emg.envelopes" in piece.signals]
+    ends = [piece.signals["emg.envelopes"].samples[-round(_SHIFTED_S * model.emg.rate_hz) :] for piece in active]
+    sound = [rows for rows in ends if np.isfinite(rows).all() and rows.any()][:_SHIFTED_PIECES]
+    nothing = np.empty((0, len(model.emg.channels)))
+    fitted = [estimator.inverse_transform(estimator.transform(rows)) for rows in sound]
+    return np.vstack([nothing, *sound]), np.vstack([nothing, *fitted])
+
+
+def _activation_section(model: Model, excerpt: Excerpt) -> Section:
+    labels, tasks = model.synergies.labels, sorted(excerpt.session.tasks)
+    pieces = [piece for piece in excerpt.pieces if "activations" in piece.signals]
+    text = "How strongly each synergy is recruited. About 1 is a strong effort in this calibration."
+    if not tasks:
+        middle = sorted(pieces, key=lambda piece: piece.stretch.label == REST)[0]
+        times, values = _course(model, [middle], 0.0)
+        series = [Series(label, column) for label, column in zip(labels, values.T, strict=True)]
+        caption = "No tasks were cued, so there are no means by task."
+        return Section(
+            "Activations", text, [Lines("A sample", times, series, "time (s)", "activation", caption=caption)]
+        )
+    by_task = {task: own for task in [*tasks, REST] if (own := [p for p in pieces if p.stretch.label == task])}
+    with all_nan_allowed():
+        means = [np.nanmean(np.vstack([_held(piece) for piece in own]), axis=0) for own in by_task.values()]
+    caption = (
+        "Over the later three quarters of each trial. Tasks with similar rows are hard to tell apart by synergies."
+    )
+    items: list[Figure] = [
+        HeatMap("Mean activation by task", list(by_task), labels, means, "activation", caption=caption)
+    ]
+    if len(tasks) <= _MOST_PANELS:
+        panels = []
+        for task in filter(by_task.__contains__, tasks):
+            times, values = _course(model, by_task[task], _BEFORE_CUE_S)
+            series = [Series(label, column) for label, column in zip(labels, values.T, strict=True)]
+            panels.append(Lines(task, times, series, "time from the cue (s)", "activation"))
+        items.insert(0, Panels("Mean course of each task", panels))
+    return Section("Activations", text, items)
+
+
+def _held(piece: Piece) -> Array:
+    values, times = piece.signals["activations"]
+    return values[times >= piece.stretch.start + (piece.stretch.end - piece.stretch.start) / 4]
+
+
+def _course(model: Model, pieces: list[Piece], before_s: float) -> tuple[Array, Array]:
+    """Times from the cue, and the mean activations."""
+    rate_hz = model.outputs["activations"].rate_hz
+    trials = []
+    for piece in pieces:
+        values, times = piece.signals["activations"]
+        start = piece.stretch.start - before_s
+        absent = max(round((times[0] - start) * rate_hz), 0) if len(times) else 0
+        trials.append(np.vstack([np.full((absent, values.shape[1]), np.nan), values[times >= start]]))
+    mean, step = mean_course(trials), max(round(rate_hz / _SHOWN_HZ), 1)
+    return (np.arange(len(mean)) / rate_hz - before_s)[::step], mean[::step]
