@@ -1,11 +1,17 @@
 """What rtsyn writes under desc/rtsyn in its streams' headers, and reads back: all that a monitor needs to know."""
 
 import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 from xml.etree.ElementTree import Element
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from rtsyn.files.stream_xml import parse_xml
+from rtsyn.live.discovery import Wanted
+
+if TYPE_CHECKING:
+    from rtsyn.model.model import Model
 
 
 class _Part(BaseModel):
@@ -40,7 +46,7 @@ class ServiceInfo(_Part):
     prefix: str
     outputs: list[str]
     inputs: dict[str, InputInfo]  # by the model's key: emg, paretic, eeg
-    weights: dict[str, Weights] = {}  # by the output that they yield: activations, components
+    weights: dict[str, Weights] = {}  # by the output that they yield
     measured: dict[str, InputInfo] = {}  # by lag decoder: the motion that it was fitted on
     limits: dict[str, tuple[float, float]] = {}  # by channel of `command`
 
@@ -52,6 +58,22 @@ class OutputInfo(_Part):
     kind: str
     delay_s: float = 0.0
     service: ServiceInfo
+
+
+def describe_service(model: "Model", prefix: str, wanted: Mapping[str, Wanted]) -> ServiceInfo:
+    """``wanted`` is each input's stream."""
+    return ServiceInfo(
+        prefix=prefix,
+        outputs=list(model.outputs),
+        inputs={key: InputInfo(**vars(wanted[key]), channels=source.needed) for key, source in model.inputs.items()},
+        weights={"activations": Weights(channels=model.emg.channels, values=model.synergies.weights.tolist())},
+        measured={
+            name: InputInfo(name=decoder.stream, channels=[target.label for target in decoder.targets])
+            for name, decoder in model.decoders.items()
+            if decoder.kind == "lag" and decoder.stream
+        },
+        limits={name: model.protocol.command[name].limits for name in model.commands},
+    )
 
 
 def output_fields(info: OutputInfo) -> dict[str, str]:

@@ -18,6 +18,7 @@ _STEADY_S = 0.5
 _JITTER_S = 0.05
 # Stamps that stray by this much from their neighbours come from a clock that was set, or are corrupt.
 _STEP_S = 1.0
+_LATEST = 1e12  # beyond this, a stamp cannot even hold milliseconds
 
 
 class ClockMap:
@@ -41,8 +42,8 @@ class ClockMap:
         """``lsl_offset_s`` is LSL's measure of the offset between the computers, or None while there is none."""
         newest = float(stamps[-1])
         # Written so that NaN fails the comparison too.
-        if not np.ptp(stamps) < _STEP_S + len(stamps) * self._period_s:
-            newest = newest if math.isfinite(newest) else now - self.offset_s
+        if not (abs(newest) < _LATEST and stamps.max() - stamps.min() < _STEP_S + len(stamps) * self._period_s):
+            newest = newest if abs(newest) < _LATEST else now - self.offset_s
             stamps = newest - self._period_s * np.arange(len(stamps))[::-1]
         lag_s = now - newest
         drift_s = _DRIFT * min(now - self._arrived, _STEADY_S)
@@ -91,7 +92,8 @@ class RateMeter:
     """
 
     _BLOCK_S = 0.5
-    _BLOCKS = 4
+    _BLOCKS = 8
+    _FEW_BLOCKS = 4  # enough for twice the error
     _TRUE_AGAIN = 0.07
 
     def __init__(self, rate_hz: float) -> None:
@@ -105,8 +107,7 @@ class RateMeter:
     def add(self, count: int, now: float) -> None:
         if self._start is None:
             self._start = now
-            return
-        if now - self._start >= self._BLOCK_S:
+        elif now - self._start >= self._BLOCK_S:
             # Counted up to this chunk and not with it, since a chunk may come in several parts.
             self._blocks_hz.append(self._count / (now - self._start))
             self._start, self._count = now, 0
@@ -114,9 +115,18 @@ class RateMeter:
         self._count += count
 
     def _judge(self) -> None:
-        self.measured_hz = sum(self._blocks_hz) / len(self._blocks_hz)
-        errors = [block_hz / self._rate_hz - 1 for block_hz in self._blocks_hz]
+        blocks_hz = list(self._blocks_hz)
+        recent_hz = blocks_hz[-self._FEW_BLOCKS :]
+        self.measured_hz = sum(recent_hz) / len(recent_hz)
         if self.is_false:
             self.is_false = abs(self.measured_hz / self._rate_hz - 1) > self._TRUE_AGAIN
-        elif len(errors) == self._BLOCKS:
-            self.is_false = min(errors) > FALSE_RATE or max(errors) < -FALSE_RATE
+            if not self.is_false:
+                self._blocks_hz.clear()
+        else:
+            self.is_false = self._all_off(blocks_hz, self._BLOCKS, FALSE_RATE) or self._all_off(
+                recent_hz, self._FEW_BLOCKS, 2 * FALSE_RATE
+            )
+
+    def _all_off(self, blocks_hz: list[float], count: int, share: float) -> bool:
+        is_off = min(blocks_hz) > (1 + share) * self._rate_hz or max(blocks_hz) < (1 - share) * self._rate_hz
+        return is_off and len(blocks_hz) == count

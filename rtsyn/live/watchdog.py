@@ -1,5 +1,6 @@
 """When a source counts as silent, and when its samples are too old to act on. Callers say what time it is."""
 
+import math
 from collections import deque
 
 # Leaves 30 ms of the promised 150 ms for waking up and sending.
@@ -10,7 +11,7 @@ STALE_S = 0.5
 _FRESH_S = 0.25
 _LONG_WAIT_S = 0.05
 _WIDEST_SPACING_S = 1.0
-_CATCH_UP = 1.25
+_CATCH_UP = 2.0  # a source that sends faster than this, against real time, is sending a backlog
 
 
 class Watchdog:
@@ -33,8 +34,10 @@ class Watchdog:
         """The silence after which the outputs must rest."""
         return max(SILENCE_S, self.spacing_s + max(_LONG_WAIT_S, self.spacing_s / 2))
 
-    def is_silent(self, now: float) -> bool:
-        return self.heard_at is None or now - self.heard_at >= self.limit_s
+    @property
+    def deadline(self) -> float:
+        """When the source will count as silent, unless it is heard before."""
+        return -math.inf if self.heard_at is None else self.heard_at + self.limit_s
 
     def hear(self, count: int, now: float, late_s: float) -> None:
         """Note a chunk of ``count`` samples, whose newest stamp is ``late_s`` older than usual on arrival."""
@@ -46,10 +49,11 @@ class Watchdog:
         # A source that stamps its backlog as it sends it shows only by how much comes at once.
         self._surplus_s = max(0.0, self._surplus_s - _CATCH_UP * wait_s) + span_s
         self._learn_spacing(wait_s, now)
-        self.waited_s = max(late_s + span_s, self._surplus_s) - self.spacing_s
+        self.waited_s = late_s + span_s - self.spacing_s
         if self.is_stale or wait_s > STALE_S + self.spacing_s:
             self._doubtful_until = now + _FRESH_S
-        self.is_stale = self.waited_s > (_FRESH_S if now < self._doubtful_until else STALE_S)
+        backlog_s = max(self.waited_s, self._surplus_s - self.spacing_s)
+        self.is_stale = backlog_s > (_FRESH_S if now < self._doubtful_until else STALE_S)
         if self.is_stale:
             self._surplus_s = min(self._surplus_s, _FRESH_S + self.spacing_s)
 

@@ -1,0 +1,76 @@
+"""``rtsyn simulate``."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtsyn.cli.common import ForceFlag, LocalFlag, say
+from rtsyn.core.errors import RtsynError, listing
+
+_REPETITIONS, _HOLD_S, _REST_S = 4, 4.0, 3.0
+_LONGEST_FILE_S = 3600.0
+
+
+def simulate(
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="OUT.xdf", help="Write a cued session, and stream nothing.")
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option("--seconds", min=0, help="Stop after this long. A file is otherwise 115 s long.")
+    ] = None,
+    seed: Annotated[int, typer.Option("--seed", help="Each seed is another person.")] = 0,
+    paretic: Annotated[
+        float | None,
+        typer.Option("--paretic", metavar="IMPAIRMENT", help="Add a paretic limb, from 0 (healthy) to 1 (severe)."),
+    ] = None,
+    eeg: Annotated[bool, typer.Option("--eeg", help="Add an EEG stream.")] = False,
+    motion: Annotated[bool, typer.Option("--motion", help="Add a stream of hand velocity.")] = False,
+    stimulation: Annotated[
+        bool, typer.Option("--stimulation", help="Responses to spinal stimulation in place of voluntary EMG.")
+    ] = False,
+    force: ForceFlag = False,
+    local: LocalFlag = False,
+) -> None:
+    """Be a virtual subject and amplifier. Live, it follows the cues of a calibration, or else cues itself."""
+    from rtsyn.core.cues import plan_session
+    from rtsyn.core.saving import check_target
+    from rtsyn.files.xdf_writer import write_xdf
+    from rtsyn.live.lsl import keep_local
+    from rtsyn.live.simulator import simulate_live
+    from rtsyn.live.stopping import stop_on_signals
+    from rtsyn.sim.eeg import Eeg
+    from rtsyn.sim.paretic import Impairment
+    from rtsyn.sim.session import record_session
+    from rtsyn.sim.stimulation import Stimulation
+    from rtsyn.sim.subject import VirtualSubject
+
+    subject = VirtualSubject(
+        seed=seed,
+        paretic=None if paretic is None else Impairment.of_severity(paretic),
+        motion=motion,
+        eeg=Eeg() if eeg else None,
+        stimulation=Stimulation() if stimulation else None,
+    )
+    streams = listing(f"{d.name!r} ({len(d.channels)} channels, {d.rate_hz:g} Hz)" for d in subject.descriptions)
+    plan = plan_session(subject.tasks, _REPETITIONS, _HOLD_S, _REST_S, seed)
+    if output is None:
+        if local:
+            keep_local()
+        with stop_on_signals() as stop:
+            say(f"Simulating {streams}. Ctrl-C stops.")
+            simulate_live(subject, plan, stop, seconds, say)
+        return
+
+    if output.suffix.lower() not in (".xdf", ".xdfz"):
+        raise RtsynError(f"{output.name} would hold XDF. Give a name that ends in .xdf or .xdfz.")
+    check_target(output, force)
+    if seconds is not None:
+        if not 0 < seconds <= _LONGEST_FILE_S:
+            raise RtsynError(f"--seconds is {seconds:g}. For a file, give more than 0 and at most {_LONGEST_FILE_S:g}.")
+        repetitions = math.ceil(seconds / (len(subject.tasks) * (_HOLD_S + _REST_S)))
+        plan = plan_session(subject.tasks, repetitions, _HOLD_S, _REST_S, seed)
+        plan = [stretch._replace(end=min(stretch.end, seconds)) for stretch in plan if stretch.start < seconds]
+    write_xdf(output, record_session(subject, plan), force)
+    say(f"Saved {output}: {plan[-1].end:g} s of simulated {streams}, with cues for {listing(subject.tasks)} and rest.")
