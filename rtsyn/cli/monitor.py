@@ -1,0 +1,49 @@
+"""``rtsyn monitor``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtsyn.cli.common import ForceFlag, LocalFlag, SecondsOption, say
+from rtsyn.core.errors import RtsynError
+
+ScreenshotOption = Annotated[
+    Path | None, typer.Option("--screenshot", metavar="PNG", help="Save a picture of the monitor as it ends.")
+]
+
+
+def monitor(
+    name: Annotated[
+        str, typer.Option("--name", metavar="PREFIX", help="The service, as named by run --name.")
+    ] = "rtsyn",
+    seconds: SecondsOption = None,
+    screenshot: ScreenshotOption = None,
+    force: ForceFlag = False,
+    local: LocalFlag = False,
+    child: Annotated[bool, typer.Option("--child", hidden=True)] = False,
+) -> None:
+    """Watch a running service in a window, from this computer or another.
+
+    Keys: 1 to 6 choose the view, Space pauses the plots, - and + set the time span, F fills the screen, Q quits.
+    """
+    from rtsyn.live.lsl import keep_local
+    from rtsyn.live.stopping import stop_on_signals
+    from rtsyn.ui.display import window_problem
+    from rtsyn.ui.monitor.launch import prepare_screenshot, stop_with_parent
+
+    if local:
+        keep_local()
+    problem = None if child else window_problem()
+    if problem and (screenshot is None or seconds is None):
+        raise RtsynError(f"The monitor cannot open. {problem}")
+    if screenshot:
+        prepare_screenshot(screenshot, force, off_screen=problem is not None)
+    with stop_on_signals() as stop:
+        from rtsyn.ui.monitor.session import show_monitor
+
+        if child:
+            stop_with_parent(stop)
+        show_monitor(name, stop, seconds, screenshot, force)
+    if screenshot:
+        say(f"Saved {screenshot}.")

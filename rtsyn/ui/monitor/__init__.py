@@ -1,0 +1,1 @@
+"""The live monitor: a window onto a running service, fed by LSL alone."""

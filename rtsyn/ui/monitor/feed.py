@@ -1,0 +1,191 @@
+"""All that the monitor knows. It comes over LSL, on threads that never wait for the window."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import ExitStack
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rtsyn.core.channels import label_key
+from rtsyn.core.streams import Chunk, Event, StreamDescription
+from rtsyn.live.cue_listener import cue_listener
+from rtsyn.live.discovery import Directory, Found, Wanted
+from rtsyn.live.follower import Follower, Sink
+from rtsyn.live.inlet import Inlet
+from rtsyn.live.lsl import local_clock
+from rtsyn.live.metadata import InputInfo, OutputInfo, ServiceInfo, parse_output
+from rtsyn.live.status import bad_label
+from rtsyn.live.timing import ClockMap
+from rtsyn.ui.monitor.history import History
+
+_STALE_S = 0.6
+_IRREGULAR_HZ = 100.0
+_GATHER_S = 0.02  # about a frame's worth of samples is taken at a time
+_EVENTS_KEPT = 200
+
+
+class Signal:
+    """One numeric stream. ``info`` is None for a stream that the service reads."""
+
+    def __init__(self, description: StreamDescription, info: OutputInfo | None) -> None:
+        self.description = description
+        self.info = info
+        self.rate_hz = description.rate_hz or _IRREGULAR_HZ
+        self.history = History(len(description.channels), self.rate_hz)
+        self.latest = np.full(len(description.channels), np.nan)
+        self.newest = -math.inf  # the time of `latest`
+        self.uid = ""
+        self._columns = {label_key(label): column for column, label in enumerate(description.labels)}
+
+    def columns(self, labels: Sequence[str]) -> list[int] | None:
+        """None unless the stream has all of them."""
+        columns = [self._columns.get(label_key(label), -1) for label in labels]
+        return None if -1 in columns else columns
+
+    def value(self, label: str) -> float:
+        column = self._columns.get(label_key(label))
+        return math.nan if column is None else float(self.latest[column])
+
+    def is_fresh(self, now: float) -> bool:
+        return now - self.newest < _STALE_S + 2 / self.rate_hz
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What one picture is drawn from. ``outputs`` are by the output's name, and ``sources`` by the stream's."""
+
+    now: float
+    prefix: str
+    service: ServiceInfo | None = None
+    outputs: dict[str, Signal] = field(default_factory=dict)
+    sources: dict[str, Signal] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)  # oldest first, in seconds since the epoch
+    cue: str = ""
+    has_twin: bool = False
+
+    def fresh(self, output: str) -> Signal | None:
+        signal = self.outputs.get(output)
+        return signal if signal and signal.is_fresh(self.now) else None
+
+    def valid(self, output: str) -> Signal | None:
+        signal = self.fresh(output)
+        return signal if signal and signal.latest[-1] == 1 else None
+
+    def status(self, label: str) -> float:
+        """NaN while the service is not heard."""
+        signal = self.fresh("status")
+        return signal.value(label) if signal else math.nan
+
+    def left_out(self, key: str, labels: Sequence[str]) -> list[bool]:
+        return [self.status(bad_label(key, label)) == 1 for label in labels]
+
+    def frozen(self) -> "Frame":
+        """A copy that later samples leave alone."""
+        return replace(self, outputs=deepcopy(self.outputs), sources=deepcopy(self.sources))
+
+
+class Feed:
+    """Follows the service of this name, and the streams that it reads, as long as it is entered."""
+
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+        self._outputs: dict[str, Signal] = {}
+        self._sources: dict[str, Signal] = {}
+        self._events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
+        self._cue = ""
+        self._twin_heard = -math.inf
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> "Feed":
+        directory = Directory()
+        self._stack = ExitStack()
+        self._stack.enter_context(Follower(directory, self._is_wanted, self._attach, lambda text: None))
+        self._cues = self._stack.enter_context(cue_listener(directory, None, self._hear_cue, None, lambda text: None))
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def frame(self) -> Frame:
+        now, service = local_clock(), self._service()
+        outputs = {
+            name: each for name, each in self._outputs.copy().items() if each.info and each.info.service == service
+        }
+        return Frame(
+            now,
+            self._prefix,
+            service,
+            outputs,
+            self._sources.copy(),
+            list(self._events.copy()),
+            self._cue if self._cues.inlets else "",
+            now - self._twin_heard < 2 * _STALE_S,
+        )
+
+    def _service(self) -> ServiceInfo | None:
+        status = self._outputs.get("status")
+        return status.info.service if status and status.info else None
+
+    def _is_source(self, found: Found) -> bool:
+        service = self._service()
+        read: list[InputInfo] = [*service.inputs.values(), *service.measured.values()] if service else []
+        return not found.is_text and any(Wanted(each.name, each.host, each.source_id).matches(found) for each in read)
+
+    def _is_wanted(self, found: Found) -> bool:
+        return found.name.startswith(f"{self._prefix}-") or self._is_source(found)
+
+    def _attach(self, inlet: Inlet) -> Sink | None:
+        info = parse_output(inlet.xml)
+        if info and info.service.prefix == self._prefix:
+            if inlet.found.is_text:
+                return lambda chunk: self._hear_events(inlet.events(chunk))
+            return self._sink(inlet, self._outputs, info.output, info)
+        # An amplifier may be named like an outlet, and be found before the service has said that it reads it.
+        return (
+            None
+            if inlet.found.is_text or inlet.description.origin == "output"
+            else self._sink(inlet, self._sources, inlet.found.name, None)
+        )
+
+    def _sink(self, inlet: Inlet, signals: dict[str, Signal], name: str, info: OutputInfo | None) -> Sink:
+        clock = ClockMap((inlet.description.rate_hz or _IRREGULAR_HZ) * inlet.speed)
+
+        def receive(chunk: Chunk) -> None:
+            now = local_clock()
+            times = clock.to_local(chunk.times, now, inlet.lsl_offset_s(now))
+            if (info or self._is_source(inlet.found)) and (signal := self._claim(inlet, signals, name, info, now)):
+                samples = inlet.scaled(chunk.samples)
+                signal.history.add(samples, times)
+                signal.latest, signal.newest = samples[-1], float(times[-1])
+                signals[name] = signal
+            time.sleep(_GATHER_S)
+
+        return receive
+
+    def _claim(
+        self, inlet: Inlet, signals: dict[str, Signal], name: str, info: OutputInfo | None, now: float
+    ) -> Signal | None:
+        """The signal that this inlet feeds. A successor carries on its history; a twin of a live stream gets none."""
+        with self._lock:
+            signal = signals.get(name)
+            if signal and signal.uid == inlet.found.uid:
+                return signal
+            if signal and signal.is_fresh(now):
+                if info and now - signal.newest < _STALE_S / 3:
+                    self._twin_heard = now
+                return None
+            if not signal or (signal.description, signal.info) != (inlet.description, info):
+                signal = Signal(inlet.description, info)
+            signal.uid = inlet.found.uid
+            return signal
+
+    def _hear_events(self, events: list[Event]) -> None:
+        self._events.extend(Event(time.time(), event.text) for event in events if not event.text.startswith("class:"))
+
+    def _hear_cue(self, cue: Event) -> None:
+        self._cue = "" if cue.text.startswith("rtsyn:") else cue.text

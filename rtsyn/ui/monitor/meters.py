@@ -1,0 +1,250 @@
+"""Panels that show the present moment, or the model itself."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from pyqtgraph.Qt import QtGui
+
+from rtsyn.live.metadata import Weights
+from rtsyn.ui import palette
+from rtsyn.ui.monitor.feed import Frame
+from rtsyn.ui.monitor.panel import (
+    CENTRE,
+    RIGHT,
+    Painter,
+    Panel,
+    Qt,
+    Rect,
+    colour,
+    fill,
+    milliseconds,
+    number,
+    text_width,
+    write,
+)
+
+WEIGHTS_FOOT_PX = 46
+_ROW_PX = 20
+_EVENT_SHADES = {"fault": palette.BAD_ON_DARK, "warning": palette.WARNING_ON_DARK, "recovered": palette.GOOD_ON_DARK}
+
+
+def draw_bars(
+    painter: Painter,
+    body: Rect,
+    rows: Sequence[tuple[str, float, str]],
+    limits: Sequence[tuple[float, float]] | None = None,
+    label_px: float | None = None,
+) -> None:
+    """A row for each label, value and colour. A bar starts at 0, and its track runs from 0 to 1 or between limits."""
+    if not rows:
+        return
+    height = min(body.height() / len(rows), 32)
+    size_px, thickness = min(13, height - 2), min(height * 0.55, 14)
+    label_px = min(label_px or max(text_width(label, 13) for label, _, _ in rows), body.width() * 0.4)
+    for row, (label, value, shade) in enumerate(rows):
+        line = Rect(body.left(), body.top() + row * height, body.width(), height)
+        write(painter, Rect(line.left(), line.top(), label_px, height), label, size_px)
+        write(painter, line, number(value), size_px, align=RIGHT)
+        track = Rect(
+            line.left() + label_px + 8, line.center().y() - thickness / 2, line.width() - label_px - 54, thickness
+        )
+        fill(painter, track, palette.GRID)
+        zero, end = np.interp([0.0, value], limits[row] if limits else (0, 1), (track.left(), track.right()))
+        if math.isfinite(end):
+            fill(painter, Rect(min(zero, end), track.top(), abs(end - zero), thickness), shade)
+        if track.left() < zero < track.right():
+            fill(painter, Rect(zero - 1, track.top() - 3, 2, thickness + 6), palette.MUTED, 0)
+
+
+class ClassBars(Panel):
+    """The decided class, and each class's probability: the likeliest ones, where not all fit."""
+
+    def __init__(self, title: str, output: str, classes: Sequence[str]) -> None:
+        super().__init__(title, output)
+        self.classes = list(classes)
+        self.decision = "–"
+        self._probabilities = np.full(len(classes), np.nan)
+        self._lately = np.zeros(len(classes))
+        self._label_px = max(text_width(label, 13) for label in classes)
+
+    def present(self, frame: Frame, span_s: float) -> None:
+        super().present(frame, span_s)
+        signal = frame.valid(self.output)
+        self._probabilities = signal.latest[3:-1] if signal else np.full(len(self.classes), np.nan)
+        # Rows are chosen by a fading memory, or they would change places too fast to read.
+        self._lately = np.fmax(0.99 * self._lately, self._probabilities)
+        index = signal.value("class") if signal else math.nan
+        self.decision = self.classes[int(index)] if 0 <= index < len(self.classes) else "undecided" if signal else "–"
+        self.note = f"strength {number(signal.value('strength'))}" if signal else ""
+
+    def draw(self, painter: Painter, body: Rect) -> None:
+        head_px = min(body.height() * 0.3, 64)
+        shade = palette.TEXT if self.decision in self.classes else palette.MUTED
+        head = Rect(body.left(), body.top() - 2, body.width(), head_px)
+        write(painter, head, self.decision, head_px * 0.62, shade, CENTRE, bold=True)
+        body = body.adjusted(0, head_px, 0, 0)
+        room = max(int(body.height() // 15), 1)
+        if room < len(self.classes):
+            room = max(int(body.height() // _ROW_PX) - 1, 1)
+            foot = Rect(body.left(), body.bottom() - 14, body.width(), 14)
+            write(painter, foot, f"the likeliest {room} of {len(self.classes)}", 10, palette.MUTED, CENTRE)
+            body.setBottom(foot.top())
+        rows = [
+            (
+                self.classes[each],
+                self._probabilities[each],
+                palette.series_colour(4, on_dark=True) if self.classes[each] == self.decision else palette.MUTED,
+            )
+            for each in sorted(np.argsort(-self._lately, kind="stable")[:room].tolist())
+        ]
+        draw_bars(painter, body, rows, label_px=self._label_px)
+
+
+class CommandBars(Panel):
+    def __init__(self, limits: Mapping[str, tuple[float, float]]) -> None:
+        super().__init__("Command", "command")
+        self._limits = limits
+
+    def draw(self, painter: Painter, body: Rect) -> None:
+        signal, shade = self.frame.valid("command"), palette.series_colour(4, on_dark=True)
+        rows = [(name, signal.value(name) if signal else math.nan, shade) for name in self._limits]
+        draw_bars(painter, body, rows, list(self._limits.values()))
+
+
+class FsriGauge(Panel):
+    """The index from 0 to 1, the latest cued trial's, and each synergy's where there is room."""
+
+    def __init__(self, synergies: Sequence[str]) -> None:
+        super().__init__("FSRI", "fsri")
+        self.note = "1 is like the healthy limb"
+        self._synergies = synergies
+
+    def draw(self, painter: Painter, body: Rect) -> None:
+        signal = self.frame.valid("fsri")
+        rows_px = 26 * len(self._synergies)
+        if body.height() - rows_px > 190:
+            rows = [
+                (label, signal.value(label) if signal else math.nan, palette.series_colour(index, on_dark=True))
+                for index, label in enumerate(self._synergies)
+            ]
+            draw_bars(painter, Rect(body.left(), body.bottom() - rows_px, body.width(), rows_px), rows)
+            body = body.adjusted(0, 0, 0, -rows_px - 8)
+        trial = next((text for _, text in reversed(self.frame.events) if text.startswith("fsri: ")), "")
+        foot = Rect(body.left(), body.bottom() - 20, body.width(), 20)
+        write(painter, foot, trial.replace("fsri: ", "Last trial: ", 1), 12, palette.MUTED, CENTRE)
+        self._draw_dial(painter, body.adjusted(0, 4, 0, -26), signal.value("fsri") if signal else math.nan)
+
+    def _draw_dial(self, painter: Painter, box: Rect, index: float) -> None:
+        outer = max(min(box.width() / 2 - 16, box.height()), 8)
+        radius, x, y = outer * 0.9, box.center().x(), box.center().y() + outer / 2
+        arcs = [(palette.GRID, 1.0)] + [(palette.series_colour(4, on_dark=True), min(index, 1.0))] * (index > 0)
+        for shade, share in arcs:
+            painter.setPen(QtGui.QPen(colour(shade), outer * 0.2, Qt.PenStyle.SolidLine, Qt.PenCapStyle.FlatCap))
+            painter.drawArc(Rect(x - radius, y - radius, 2 * radius, 2 * radius), 180 * 16, round(-180 * 16 * share))
+        shade = palette.TEXT if math.isfinite(index) else palette.MUTED
+        write(
+            painter,
+            Rect(x - radius, y - outer * 0.5, 2 * radius, outer * 0.5),
+            number(index),
+            outer * 0.4,
+            shade,
+            CENTRE,
+            True,
+        )
+        for text, side in (("0", -1), ("1", 1)):
+            write(painter, Rect(x + side * (outer + 9) - 8, y - 14, 16, 14), text, 11, palette.MUTED, CENTRE)
+
+
+class WeightBars(Panel):
+    """One row of bars for each synergy, level with its lane in the panel beside it."""
+
+    def __init__(self, weights: Weights) -> None:
+        super().__init__("Weights")
+        self.labels = weights.channels
+        values = np.array(weights.values)
+        self._values = values / np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-30)
+        self._picture = QtGui.QPixmap()
+
+    def resizeEvent(self, event: QtGui.QResizeEvent) -> None:
+        self._picture = QtGui.QPixmap()
+
+    def draw(self, painter: Painter, body: Rect) -> None:
+        if self._picture.isNull():
+            self._picture = QtGui.QPixmap(self.size() * self.devicePixelRatioF())
+            self._picture.setDevicePixelRatio(self.devicePixelRatioF())
+            self._picture.fill(Qt.GlobalColor.transparent)
+            with Painter(self._picture) as once:
+                self._draw_bars(once, body.adjusted(0, 0, 0, -WEIGHTS_FOOT_PX))
+        painter.drawPixmap(0, 0, self._picture)
+
+    def _draw_bars(self, painter: Painter, box: Rect) -> None:
+        height, width = box.height() / len(self._values), box.width() / len(self.labels)
+        floor, reach = (0.5, 0.42) if self._values.min() < 0 else (0.94, 0.8)
+        for row, weights in enumerate(self._values.tolist()):
+            base = box.top() + (row + floor) * height
+            painter.fillRect(int(box.left()), int(base), int(box.width()), 1, colour(palette.GRID))
+            for column, weight in enumerate(weights):
+                bar = Rect(box.left() + (column + 0.15) * width, base, 0.7 * width, -weight * reach * height)
+                fill(painter, bar.normalized(), palette.series_colour(row, on_dark=True), min(width / 8, 2))
+        if max(text_width(label, 11) for label in self.labels) < width:
+            for column, label in enumerate(self.labels):
+                write(
+                    painter,
+                    Rect(box.left() + column * width, box.bottom() + 2, width, 18),
+                    label,
+                    11,
+                    palette.MUTED,
+                    CENTRE,
+                )
+            return
+        painter.rotate(-90)
+        for column in range(0, len(self.labels), math.ceil(11 / width)):
+            place = Rect(-box.bottom() - WEIGHTS_FOOT_PX - 5, box.left() + column * width, WEIGHTS_FOOT_PX + 3, width)
+            write(painter, place, self.labels[column], 10, palette.MUTED, RIGHT)
+
+
+class EventLog(Panel):
+    def __init__(self) -> None:
+        super().__init__("Events")
+        self.note = "newest first"
+
+    def draw(self, painter: Painter, body: Rect) -> None:
+        events = self.frame.events[::-1][: int(body.height() // 24)]
+        if not events:
+            write(
+                painter,
+                Rect(body.left(), body.top(), body.width(), 24),
+                "None since the monitor opened.",
+                13,
+                palette.MUTED,
+            )
+        for row, (moment, text) in enumerate(events):
+            line = Rect(body.left(), body.top() + 24 * row, body.width(), 24)
+            write(painter, line, time.strftime("%H:%M:%S", time.localtime(moment)), 12, palette.MUTED)
+            write(
+                painter, line.adjusted(72, 0, 0, 0), text, 13, _EVENT_SHADES.get(text.partition(":")[0], palette.TEXT)
+            )
+
+
+class OutletTable(Panel):
+    """Each output's rate, delay and state."""
+
+    def __init__(self) -> None:
+        super().__init__("Outputs")
+        self.note = "delays as measured at calibration"
+
+    def draw(self, painter: Painter, body: Rect) -> None:
+        frame = self.frame
+        for row, name in enumerate(frame.service.outputs if frame.service else ()):
+            line = Rect(body.left(), body.top() + 28 * row, body.width(), 28)
+            write(painter, line.adjusted(0, 0, -230, 0), f"{frame.prefix}-{name}", 13)
+            if (signal := frame.outputs.get(name)) and signal.info:
+                write(painter, line.adjusted(0, 0, -160, 0), f"{signal.rate_hz:.4g} Hz", 13, palette.MUTED, RIGHT)
+                write(
+                    painter, line.adjusted(0, 0, -90, 0), milliseconds(signal.info.delay_s or math.nan), 13, align=RIGHT
+                )
+            state = "valid" if frame.valid(name) else "at rest" if frame.fresh(name) else "no data"
+            shades = {"valid": palette.GOOD_ON_DARK, "at rest": palette.WARNING_ON_DARK, "no data": palette.BAD_ON_DARK}
+            write(painter, line, state, 13, shades[state], RIGHT)

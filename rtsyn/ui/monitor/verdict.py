@@ -1,0 +1,83 @@
+"""The state of the service and of each output, in a colour and a few words."""
+
+from typing import NamedTuple
+
+from rtsyn.core.errors import listing
+from rtsyn.live.status import State
+from rtsyn.ui.monitor.feed import Frame
+from rtsyn.ui.palette import BAD, GOOD, IDLE, WARNING
+
+_AT_REST = "Its outputs are at rest."
+_FAULTS = {
+    State.SILENT: ("Input is silent", f"The amplifier has stopped sending. {_AT_REST}"),
+    State.STALE: ("Input is stale", f"A backlog of old samples is being skipped. {_AT_REST}"),
+    State.WRONG_RATE: ("Wrong sampling rate", f"The amplifier does not deliver at the model's rate. {_AT_REST}"),
+    State.REFUSED: ("Source refused", "The stream does not suit the model. The terminal of rtsyn run says why."),
+}
+
+
+class Verdict(NamedTuple):
+    colour: str
+    headline: str
+    detail: str = ""
+
+
+NO_DATA = Verdict(BAD, "No data")
+
+
+def service_verdict(frame: Frame) -> Verdict:
+    if frame.service is None:
+        return Verdict(IDLE, "Waiting for the service", f"Nothing named {frame.prefix} is in reach yet.")
+    status = frame.outputs["status"]
+    state = status.value("state")
+    if state == State.STOPPED:
+        return Verdict(IDLE, "Service stopped", "Nothing here is live. The monitor resumes when the service returns.")
+    if not frame.fresh("status"):
+        silence = f"Nothing has come for {frame.now - status.newest:.0f} s."
+        return Verdict(BAD, "Service lost", f"{silence} Nothing here is live.")
+    if frame.has_twin:
+        return Verdict(BAD, "Two services share this name", "Stop one, or tell them apart with --name.")
+    if state == State.RUNNING:
+        return _running_verdict(frame)
+    if state == State.WAITING:
+        names = [source.name for source in frame.service.inputs.values()]
+        absent = [name for name in names if name not in frame.sources or not frame.sources[name].is_fresh(frame.now)]
+        if any(name in frame.sources for name in absent):
+            return Verdict(BAD, "Input lost", f"The stream {listing(absent)} is gone. {_AT_REST}")
+        return Verdict(IDLE, "Waiting for input", f"Start the amplifier that sends {listing(absent or names)}.")
+    return Verdict(BAD, *next((words for known, words in _FAULTS.items() if known == state), ("Not running", "")))
+
+
+def _running_verdict(frame: Frame) -> Verdict:
+    assert frame.service
+    bad = [
+        label
+        for key, source in frame.service.inputs.items()
+        for label, is_out in zip(source.channels, frame.left_out(key, source.channels), strict=True)
+        if is_out
+    ]
+    advice = f"Check the electrode{'s' * (len(bad) > 1)} {listing(bad, 6)}." if bad else ""
+    # These two rest in ordinary use: the index while neither limb moves, the command until it is armed.
+    invalid = [name for name in frame.service.outputs if name not in ("fsri", "command") and not frame.valid(name)]
+    if invalid:
+        return Verdict(BAD, "Outputs not valid", f"{advice} Not valid: {listing(invalid, 4)}.".strip())
+    if bad:
+        return Verdict(WARNING, f"Running without {len(bad)} channel{'s' * (len(bad) > 1)}", advice)
+    if "command" in frame.service.outputs and not frame.valid("command"):
+        playback = ", and with --allow-playback" if frame.status("origin") else ""
+        return Verdict(WARNING, "Command held at rest", f"It starts once the muscles have relaxed{playback}.")
+    return Verdict(GOOD, "Running", "Signals are good.")
+
+
+def output_verdict(frame: Frame, output: str) -> Verdict | None:
+    """None while the output is fresh and valid."""
+    if frame.valid(output):
+        return None
+    if not frame.fresh(output):
+        return NO_DATA
+    if frame.valid("activations"):
+        if output == "fsri" and frame.valid("paretic"):
+            return Verdict(IDLE, "At rest")
+        if output == "command":
+            return Verdict(WARNING, "Held at rest")
+    return Verdict(BAD, "Not valid")

@@ -1,0 +1,171 @@
+"""Which panels a service's model calls for, and where they stand."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeAlias
+
+from pyqtgraph.Qt import QtWidgets
+
+from rtsyn.ui.monitor.feed import Frame
+from rtsyn.ui.monitor.lanes import AXIS_PX
+from rtsyn.ui.monitor.meters import (
+    WEIGHTS_FOOT_PX,
+    ClassBars,
+    CommandBars,
+    EventLog,
+    FsriGauge,
+    OutletTable,
+    WeightBars,
+)
+from rtsyn.ui.monitor.traces import InputTraces, OutputTraces, Partner
+
+# A widget, with its share of the room.
+Part: TypeAlias = tuple[QtWidgets.QWidget, float]
+
+GAP_PX = 8
+_INPUT_TITLES = {"emg": "EMG", "paretic": "Paretic EMG", "eeg": "EEG"}
+_OVERVIEW_CHANNELS = 16
+_COLUMN_CHANNELS = 32
+_MOST_COLUMNS = 4
+_MOST_CLASS_LANES = 64
+_STRONG_EFFORT = 1.25
+
+
+def _boxed(kind: type, parts: Sequence[Part], share: float = 1) -> list[Part]:
+    if not parts:
+        return []
+    box = QtWidgets.QWidget()
+    layout = kind(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(GAP_PX)
+    for widget, stretch in parts:
+        layout.addWidget(widget, round(10 * stretch))
+    return [(box, share)]
+
+
+_row = partial(_boxed, QtWidgets.QHBoxLayout)
+_column = partial(_boxed, QtWidgets.QVBoxLayout)
+
+
+class Views:
+    """``makers`` builds each view that has something to show, by its name."""
+
+    def __init__(self, frame: Frame) -> None:
+        assert frame.service
+        self._service = frame.service
+        shown = {name: frame.outputs[name] for name in frame.service.outputs if name in frame.outputs}
+        self._channels = {name: signal.description.labels[:-1] for name, signal in shown.items()}
+        kinds = {name: signal.info.kind for name, signal in shown.items() if signal.info}
+        self._classifiers = [name for name, kind in kinds.items() if kind == "classes"]
+        self._regressions = [name for name, kind in kinds.items() if kind == "lag"]
+        views = {
+            "Overview": (self._overview, True),
+            "Signals": (self._signals, True),
+            "Synergies": (self._synergies, "activations" in shown or "components" in shown),
+            "Limbs": (self._limbs, "fsri" in shown),
+            "Decoders": (self._decoders, self._classifiers or self._regressions or "command" in shown),
+            "Log": (self._log, True),
+        }
+        self.makers: dict[str, Callable[[], list[Part]]] = {name: make for name, (make, has) in views.items() if has}
+
+    def _overview(self) -> list[Part]:
+        inputs = []
+        for key, source in self._service.inputs.items():
+            shown = source.channels[:_OVERVIEW_CHANNELS]
+            remark = f"first {len(shown)} of {len(source.channels)}  ·  " if shown != source.channels else ""
+            inputs.append((InputTraces(_INPUT_TITLES.get(key, key), key, source.name, shown, remark), 4 + len(shown)))
+        factors = self._factors("activations", paretic=True) or self._factors("components")
+        middle = _column(factors + [(self._regression(name), 0.7) for name in self._regressions[:2]], 2.3)
+        meters = self._gauge() + [(self._class_bars(name), 1.15) for name in self._classifiers[:2]] + self._commands()
+        return _row(_column(inputs, 1.25) + middle + _column(meters, 1.0))
+
+    def _signals(self) -> list[Part]:
+        parts: list[Part] = []
+        for key, source in self._service.inputs.items():
+            count = len(source.channels)
+            length = math.ceil(count / min(math.ceil(count / _COLUMN_CHANNELS), _MOST_COLUMNS))
+            for first in range(0, count, length):
+                labels = source.channels[first : first + length]
+                title = _INPUT_TITLES.get(key, key) + (f" {first + 1}–{first + len(labels)}" if length < count else "")
+                parts.append((InputTraces(title, key, source.name, labels), 1))
+        if 0 < len(muscles := self._channels.get("envelopes", [])) <= _COLUMN_CHANNELS:
+            parts.append((OutputTraces("Envelopes", "envelopes", muscles, least=1e-9, first_colour=None), 1))
+        return _row(parts)
+
+    def _synergies(self) -> list[Part]:
+        return _column(self._factors("activations") + self._factors("components"))
+
+    def _limbs(self) -> list[Part]:
+        index = OutputTraces("FSRI over time", "fsri", ["fsri"], labels=["FSRI"], limits=[(0, 1)], first_colour=4)
+        limbs = [(self._activations(paretic=True), 2.6)] if "activations" in self._channels else []
+        return _row(_column([*limbs, (index, 1)], 2.4) + self._gauge())
+
+    def _decoders(self) -> list[Part]:
+        rows = []
+        for name in self._classifiers:
+            channels, labels = self._channels[name][3:], self._classes(name)
+            parts: list[Part] = [(self._class_bars(name), 1)]
+            if len(labels) <= _MOST_CLASS_LANES:
+                limits = [(0, 1)] * len(labels)
+                parts.insert(
+                    0,
+                    (
+                        OutputTraces("Probabilities", name, channels, labels=labels, limits=limits, first_colour=None),
+                        2.8,
+                    ),
+                )
+            rows += _row(parts, 2 + min(len(labels), 16) / 4)
+        rows += [(self._regression(name), 2 + min(len(self._channels[name]), 16) / 4) for name in self._regressions]
+        if commands := self._commands():
+            names, ranges = list(self._service.limits), list(self._service.limits.values())
+            over_time = OutputTraces("Command over time", "command", names, limits=ranges, first_colour=None)
+            rows += _row([(over_time, 2.8), (CommandBars(self._service.limits), 1)], 1 + 2 * commands[0][1])
+        return _column(rows)
+
+    def _log(self) -> list[Part]:
+        return _row([(EventLog(), 2), (OutletTable(), 1)])
+
+    def _factors(self, output: str, paretic: bool = False) -> list[Part]:
+        """Activations or brain components, beside their weights."""
+        if output not in self._channels:
+            return []
+        weights = self._service.weights.get(output)
+        foot_px = WEIGHTS_FOOT_PX if weights else AXIS_PX
+        if output == "activations":
+            traces = self._activations(paretic, foot_px)
+        else:
+            traces = OutputTraces("Brain components", output, self._channels[output], signed=True, foot_px=foot_px)
+        return _row([*([(WeightBars(weights), 1)] if weights else []), (traces, 2.6)])
+
+    def _activations(self, paretic: bool, foot_px: int = AXIS_PX) -> OutputTraces:
+        partner = (
+            Partner("colour: healthy, white: paretic", "paretic") if paretic and "paretic" in self._channels else None
+        )
+        labels = self._channels["activations"]
+        return OutputTraces(
+            "Activations", "activations", labels, partner=partner, least=_STRONG_EFFORT, foot_px=foot_px
+        )
+
+    def _regression(self, name: str) -> OutputTraces:
+        legend, targets = "colour: decoded, white: measured", self._channels[name]
+        if motion := self._service.measured.get(name):
+            return OutputTraces(
+                f"Decoder: {name}", name, targets, partner=Partner(legend, stream=motion.name), signed=True
+            )
+        return OutputTraces(
+            f"Decoder: {name}", name, targets, partner=Partner(legend, "activations"), least=_STRONG_EFFORT
+        )
+
+    def _classes(self, name: str) -> list[str]:
+        return [label.removeprefix("p_") for label in self._channels[name][3:]]
+
+    def _class_bars(self, name: str) -> ClassBars:
+        return ClassBars("Class" if name == "classes" else f"Class: {name}", name, self._classes(name))
+
+    def _gauge(self) -> list[Part]:
+        return [(FsriGauge(self._channels["fsri"][1:]), 1)] if "fsri" in self._channels else []
+
+    def _commands(self) -> list[Part]:
+        limits = self._service.limits
+        return [(CommandBars(limits), 0.22 + 0.13 * min(len(limits), 6))] if limits else []

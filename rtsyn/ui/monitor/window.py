@@ -1,0 +1,177 @@
+"""The monitor's window: the banner, the controls, and one view at a time."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from rtsyn.core.saving import whole_file
+from rtsyn.ui import palette
+from rtsyn.ui.monitor.banner import Banner
+from rtsyn.ui.monitor.feed import Feed, Frame
+from rtsyn.ui.monitor.history import SPANS_S
+from rtsyn.ui.monitor.panel import Panel, Qt
+from rtsyn.ui.monitor.views import GAP_PX, Views
+
+_FRAME_MS = 30
+_LEAST_PAUSE_MS = 4  # between frames, for the keys and for the feed's threads
+_SIZE_PX = (1366, 768)
+_MOST_VIEWS = 6
+_STYLE = f"""
+QPushButton, QTabBar::tab {{
+    color: {palette.MUTED}; background: transparent; border: none; border-radius: 5px; padding: 6px 14px;
+}}
+QPushButton {{ color: {palette.TEXT}; background: {palette.PANEL}; }}
+QPushButton:hover, QTabBar::tab:hover {{ color: {palette.WHITE}; background: {palette.GRID}; }}
+QPushButton:disabled {{ color: {palette.IDLE}; }}
+QPushButton:checked {{ color: {palette.BACKGROUND}; background: {palette.WARNING_ON_DARK}; font-weight: bold; }}
+QTabBar::tab:selected {{ color: {palette.WHITE}; background: {palette.GRID}; }}
+QLabel {{ color: {palette.MUTED}; }}
+QWidget {{ font-size: 13px; }}
+"""
+
+
+class MonitorWindow(QtWidgets.QWidget):
+    """Each frame shows the feed as it is then, so a slow computer draws fewer frames and never falls behind."""
+
+    def __init__(self, feed: Feed) -> None:
+        super().__init__()
+        self.span_s = 10
+        self.banner = Banner()
+        self.tabs = QtWidgets.QTabBar(drawBase=False, expanding=False, usesScrollButtons=False)
+        self.panels: list[Panel] = []
+        self._feed = feed
+        self._held: Frame | None = None
+        self._built_for: object = None
+        self._views: Views | None = None
+        self._view_name = "Overview"
+        prefix = feed.frame().prefix
+        named = "" if prefix == "rtsyn" else f" --name {prefix}"
+        self._view = _label(f"Start the service, on this computer or another:\n\nrtsyn run MODEL{named}")
+        self._view.setStyleSheet("font-size: 18px")
+        self._layout = QtWidgets.QVBoxLayout(self)
+        self._layout.setContentsMargins(GAP_PX, GAP_PX, GAP_PX, GAP_PX)
+        self._layout.setSpacing(GAP_PX)
+        self._layout.addWidget(self.banner)
+        self._layout.addLayout(self._controls())
+        self._layout.addWidget(self._view, 1)
+        self._bind_keys()
+        self.setWindowTitle("rtsyn monitor" if prefix == "rtsyn" else f"rtsyn monitor – {prefix}")
+        self.setPalette(QtGui.QPalette(QtGui.QColor(palette.PANEL), QtGui.QColor(palette.BACKGROUND)))
+        self.setStyleSheet(_STYLE)
+        self.setMinimumSize(900, 560)
+        self.resize(*_SIZE_PX)
+        self._timer = QtCore.QTimer(self, singleShot=True, timerType=Qt.TimerType.PreciseTimer, timeout=self._tick)
+
+    def refresh(self) -> None:
+        """Bring the window up to date."""
+        live = self._feed.frame()
+        self.banner.present(live)
+        frame = self._held or live
+        content = frame.service, {name: signal.description.channels for name, signal in frame.outputs.items()}
+        if frame.service and content != self._built_for:
+            self._built_for = content
+            self._offer(Views(frame))
+        for panel in self.panels:
+            panel.present(frame, self.span_s)
+
+    def save_screenshot(self, path: Path, force: bool) -> None:
+        self.refresh()
+        picture = QtCore.QBuffer()
+        self.grab().save(picture, "PNG")
+        with whole_file(path, force) as partial_path:
+            partial_path.write_bytes(bytes(picture.data()))
+
+    def showEvent(self, event: QtGui.QShowEvent) -> None:
+        self._timer.start(0)
+
+    def hideEvent(self, event: QtGui.QHideEvent) -> None:
+        self._timer.stop()
+
+    def _tick(self) -> None:
+        started = time.perf_counter()
+        self.refresh()
+        QtWidgets.QApplication.sendPostedEvents(self, QtCore.QEvent.Type.UpdateRequest)
+        self._timer.start(max(round(_FRAME_MS - 1e3 * (time.perf_counter() - started)), _LEAST_PAUSE_MS))
+
+    def _controls(self) -> QtWidgets.QLayout:
+        self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.tabs.currentChanged.connect(self._choose)
+        self._shorter = _button("−", "A shorter time span (−)", partial(self._step_span, -1))
+        self._longer = _button("+", "A longer time span (+)", partial(self._step_span, 1))
+        self._span = _label("")
+        self._span.setFixedWidth(40)
+        self._step_span(0)
+        self._pause = _button("Pause", "Hold the plots; the service runs on (Space)", self._toggle_pause)
+        self._pause.setCheckable(True)
+        self._pause.setMinimumWidth(84)
+        row = QtWidgets.QHBoxLayout()
+        row.addWidget(self.tabs)
+        row.addStretch()
+        for widget in (_label("Time span"), self._shorter, self._span, self._longer, self._pause):
+            row.addWidget(widget)
+        return row
+
+    def _bind_keys(self) -> None:
+        keys: dict[str, Callable[[], object]] = {
+            "Space": self._pause.click,
+            "-": self._shorter.click,
+            "+": self._longer.click,
+            "=": self._longer.click,
+            "F": lambda: self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen),
+            "Esc": lambda: self.setWindowState(self.windowState() & ~Qt.WindowState.WindowFullScreen),
+            "Q": self.close,
+        }
+        self._keys = {QtGui.QKeySequence(key)[0]: action for key, action in keys.items()}
+        self._keys |= {Qt.Key.Key_1 + view: partial(self.tabs.setCurrentIndex, view) for view in range(_MOST_VIEWS)}
+
+    def keyPressEvent(self, event: QtGui.QKeyEvent) -> None:
+        if action := self._keys.get(event.key()):
+            action()
+
+    def _offer(self, views: Views) -> None:
+        self._views, names = views, list(views.makers)
+        with QtCore.QSignalBlocker(self.tabs):
+            while self.tabs.count():
+                self.tabs.removeTab(0)
+            for name in names:
+                self.tabs.setTabToolTip(self.tabs.addTab(name), f"Key {self.tabs.count()}")
+            self.tabs.setCurrentIndex(names.index(self._view_name) if self._view_name in names else 0)
+        self._build()
+
+    def _choose(self, index: int) -> None:
+        self._view_name = self.tabs.tabText(index)
+        self._build()
+        self.refresh()
+
+    def _build(self) -> None:
+        assert self._views
+        ((view, _),) = self._views.makers[self.tabs.tabText(self.tabs.currentIndex())]()
+        self._layout.replaceWidget(self._view, view)
+        self._view.hide()
+        self._view.deleteLater()
+        self._view, self.panels = view, view.findChildren(Panel)
+        view.show()
+        self._layout.activate()
+
+    def _step_span(self, steps: int) -> None:
+        self.span_s = SPANS_S[SPANS_S.index(self.span_s) + steps]
+        self._span.setText(f"{self.span_s} s")
+        self._shorter.setEnabled(self.span_s > SPANS_S[0])
+        self._longer.setEnabled(self.span_s < SPANS_S[-1])
+
+    def _toggle_pause(self) -> None:
+        self._held = None if self._held else self._feed.frame().frozen()
+        self._pause.setText("Plots paused – press Space to resume" if self._held else "Pause")
+
+
+def _label(text: str) -> QtWidgets.QLabel:
+    return QtWidgets.QLabel(text, textFormat=Qt.TextFormat.PlainText, alignment=Qt.AlignmentFlag.AlignCenter)
+
+
+def _button(text: str, tip: str, action: Callable[[], None]) -> QtWidgets.QPushButton:
+    button = QtWidgets.QPushButton(text, toolTip=tip, focusPolicy=Qt.FocusPolicy.NoFocus)
+    button.clicked.connect(lambda: action())
+    return button
