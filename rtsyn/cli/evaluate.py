@@ -47,7 +47,8 @@ def evaluate(
 def _print_decisions(scores: dict[str, Any]) -> None:
     if scores["decided_accuracy"] is not None:
         say(
-            f"  After rejection and vote: {scores['decided_accuracy']:.1%} right, {scores['rejected_share']:.1%} undecided"
+            f"  After rejection and vote: {scores['decided_accuracy']:.1%} right, "
+            f"{scores['rejected_share']:.1%} undecided"
         )
     if scores["false_activations"] is not None:
         say(
@@ -56,7 +57,8 @@ def _print_decisions(scores: dict[str, Any]) -> None:
         )
     if scores["time_to_decision_s"] is not None:
         say(
-            f"  From cue to decision: {1000 * scores['time_to_decision_s']:.0f} ms (median); {scores['missed_trials']} trials missed"
+            f"  From cue to decision: {1000 * scores['time_to_decision_s']:.0f} ms (median); "
+            f"{scores['missed_trials']} trials missed"
         )
     numbers = range(len(scores["labels"]))
     rows = [(f"{number} {scores['labels'][number]}", *scores["confusion"][number]) for number in numbers]

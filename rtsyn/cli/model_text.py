@@ -13,6 +13,9 @@ def print_model(summary: dict[str, Any]) -> None:
     print_pairs(summary["pairs"])
     if summary["synergies"]:
         _print_synergies(summary["synergies"])
+    if eeg := summary["eeg"]:
+        removal = {"regression": f"removed by regression on {', '.join(eeg['eog'])}", "ica": "removed by ICA"}
+        say(f"EEG: {len(eeg['channels'])} channels, eyes {removal.get(eeg['eyes'], 'left in')}")
     print_scores(summary["scores"], "cross-validated over whole trials")
     for name, terms in summary["commands"].items():
         bound = ", ".join(f"{term['weight']:+g} × {term['term']} ({term['channel']})" for term in terms)
@@ -37,7 +40,8 @@ def _abridged(labels: list[str]) -> str:
 def _print_synergies(synergies: dict[str, Any]) -> None:
     rules = ", ".join(f"{rule} {count}" for rule, count in synergies["count_by_rule"].items())
     say(
-        f"Synergies: {synergies['count']}, with R² {synergies['r2']:.3f} and VAF {synergies['vaf']:.3f} (by rule: {rules})"
+        f"Synergies: {synergies['count']}, with R² {synergies['r2']:.3f} and VAF {synergies['vaf']:.3f} (by rule: "
+        f"{rules})"
     )
     if len(synergies["channels"]) > _MOST_CHANNELS:
         return
@@ -50,10 +54,11 @@ def _print_synergies(synergies: dict[str, Any]) -> None:
 
 def print_scores(scores: dict[str, dict[str, Any]], how: str) -> None:
     for name, score in scores.items():
+        eyes = score.get("eyes_alone")
         if score["kind"] == "classes":
-            say(
-                f"Decoder {name}: accuracy {score['accuracy']:.1%}, chance {score['chance']:.1%} ({len(score['labels'])} classes, {how})"
-            )
+            beside = f"chance {score['chance']:.1%}" + (f", eyes alone {eyes:.1%}" if eyes is not None else "")
+            say(f"Decoder {name}: accuracy {score['accuracy']:.1%}, {beside} ({len(score['labels'])} classes, {how})")
         else:
-            rows = zip(score["targets"], score["r"], score["chance_r"], score["r2"], strict=True)
-            print_table(f"Decoder {name} ({how})", ["target", "r", "chance r", "R²"], rows)
+            columns = {"target": score["targets"], "r": score["r"], "chance r": score["chance_r"], "R²": score["r2"]}
+            columns |= {"r of the eyes alone": eyes} if eyes else {}
+            print_table(f"Decoder {name} ({how})", list(columns), zip(*columns.values(), strict=True))

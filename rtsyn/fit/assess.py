@@ -14,6 +14,7 @@ from rtsyn.core.streams import Array
 from rtsyn.fit.calibrate import check_weights_still_apply
 from rtsyn.fit.electrodes import all_nan_allowed
 from rtsyn.fit.limbs import fit_limbs
+from rtsyn.fit.session import Session
 from rtsyn.fit.sources import select_again, select_limbs
 from rtsyn.fit.synergies import assessed_trials, factorise
 from rtsyn.fit.trials import Trial, limb_samples
@@ -57,11 +58,11 @@ class Assessment:
             **(self.structure.indices._asdict() if self.structure else dict.fromkeys(Indices._fields)),
             "structure_by_chance": self.chance._asdict() if self.chance else None,
             "counts": {
-                "reference": len(reference.synergies.weights),
+                "reference": len(reference.muscles()[1].weights),
                 "healthy": len(self.healthy.weights),
                 "paretic": len(self.paretic.weights) if self.paretic else 0,
             },
-            "pairs": dict(zip(reference.emg.channels, reference.paretic.channels, strict=True)),
+            "pairs": dict(zip(reference.muscles()[0].channels, reference.paretic.channels, strict=True)),
             "trials": len(self.activations),
             "dropped": [
                 {"trial": number, "task": t.stretch.label, "time_s": t.stretch.start - start, "reason": t.artefact}
@@ -101,7 +102,8 @@ def assess(
     if reference:
         check_weights_still_apply(reference.protocol, protocol)
     selections = select_again(recording, protocol, reference) if reference else select_limbs(recording, protocol)
-    session, limbs = fit_limbs([recording], selections, protocol, may_drop=reference is None)
+    session = Session.of([recording], selections, protocol.cues)
+    limbs = fit_limbs(session, protocol, may_drop=reference is None)
     pair = LimbPair(limbs["emg"], limbs["paretic"], protocol.emg)
     trials = assessed_trials(session, pair, protocol)
     with threadpool_limits(1):
@@ -112,7 +114,7 @@ def assess(
         session.note(f"Healthy limb: {note}")
     if reference is None:
         reference = Model(protocol=protocol, inputs=session.inputs, tasks=session.tasks, synergies=healthy, **limbs)
-    recruitment = Recruitment(pair, reference.synergies.weights)
+    recruitment = Recruitment(pair, reference.muscles()[1].weights)
     kept = [trial for trial in trials if not trial.artefact]
     activations = [recruitment.sound_activations(trial.envelopes) for trial in kept]
     return Assessment(

@@ -13,10 +13,12 @@ from rtsyn.core.recording import Recording
 from rtsyn.fit.classes import fit_class_decoder
 from rtsyn.fit.commands import bind_commands
 from rtsyn.fit.delays import measure_delays
+from rtsyn.fit.eeg import fit_cap
+from rtsyn.fit.eeg_classes import fit_eeg_classes
 from rtsyn.fit.lags import fit_lag_decoder
 from rtsyn.fit.limbs import fit_limbs
 from rtsyn.fit.session import Session
-from rtsyn.fit.sources import select_again, select_limbs
+from rtsyn.fit.sources import select_sources
 from rtsyn.fit.synergies import fit_synergies, with_strong_effort
 from rtsyn.model.model import Model
 from rtsyn.model.protocol import Protocol
@@ -52,7 +54,7 @@ def calibrate(
     recordings = [recording] if isinstance(recording, Recording) else list(recording)
     if not recordings or not all(isinstance(item, Recording) for item in recordings):
         raise RtsynError("calibrate takes a recording, or a list of them. Open a file with rtsyn.read first.")
-    protocol = load_protocol(protocol or (from_model and from_model.protocol), settings)
+    protocol = load_protocol(protocol or (from_model.protocol if from_model else None), settings)
     # The matrices are small: more BLAS threads only fight joblib's, and make results depend on the machine.
     with threadpool_limits(1):
         session, model = fit_signals(recordings, protocol, from_model, progress)
@@ -69,17 +71,20 @@ def fit_signals(
     """The session, and a model of all that comes before the decoders."""
     if protocol.paretic and protocol.synergies.method == "shift":
         raise RtsynError('FSRI needs synergies without delays. Set synergies.method to "nmf", or remove [paretic].')
-    if earlier is None:
-        session, limbs = fit_limbs(recordings, select_limbs(recordings[0], protocol), protocol)
-        synergies = fit_synergies(session, limbs, protocol, progress)
-    else:
+    if earlier is not None:
         check_weights_still_apply(earlier.protocol, protocol)
-        session, limbs = fit_limbs(recordings, select_again(recordings[0], protocol, earlier), protocol, may_drop=False)
+    session = Session.of(recordings, select_sources(recordings[0], protocol, earlier), protocol.cues)
+    limbs, synergies = fit_limbs(session, protocol, may_drop=earlier is None), None
+    if limbs and earlier is None:
+        synergies = fit_synergies(session, limbs, protocol, progress)
+    elif earlier is not None and earlier.synergies is not None:
         synergies = with_strong_effort(session, limbs["emg"], earlier.synergies, protocol)
         if missing := [task for task in earlier.tasks if task not in session.tasks]:
             session.note(f"The earlier model also had {listing(missing)}. Without those tasks the scales may be off.")
-    model = Model(protocol=protocol, inputs=session.inputs, tasks=session.tasks, synergies=synergies, **limbs)
-    return session, model
+    cap = fit_cap(session, protocol) if protocol.eeg else None
+    return session, Model(
+        protocol=protocol, inputs=session.inputs, tasks=session.tasks, synergies=synergies, eeg=cap, **limbs
+    )
 
 
 def check_weights_still_apply(earlier: Protocol, later: Protocol) -> None:
@@ -91,7 +96,8 @@ def check_weights_still_apply(earlier: Protocol, later: Protocol) -> None:
     ]
     if changed:
         raise RtsynError(
-            f"The earlier model's synergies are kept, so {listing(changed)} cannot change. Leave that as it was, or start afresh."
+            f"The earlier model's synergies are kept, so {listing(changed)} cannot change. Leave that as it was, "
+            "or start afresh."
         )
 
 
@@ -101,11 +107,15 @@ def _add_decoders(session: Session, model: Model, progress: Progress) -> tuple[M
     for name, settings in model.protocol.decoders.items():
         try:
             if settings.kind == "classes":
-                decoders[name] = fit_class_decoder(session, model, name, progress)
+                fit = fit_eeg_classes if settings.input == "eeg" else fit_class_decoder
+                decoders[name] = fit(session, model, name, progress)
             else:
                 decoders[name], lag_delays_s[name] = fit_lag_decoder(session, model, name)
         except RtsynError as error:
             if not settings.optional:
                 raise
-            session.note(f"{error} It is skipped.")
-    return model.changed(decoders=decoders), lag_delays_s
+            session.note(f"Decoder {name} is skipped. {str(error).replace(f'Decoder {name}', 'It')}")
+    fitted = model.changed(decoders=decoders)
+    if not fitted.outputs:
+        raise RtsynError(f"The model would have no output. {session.notes[-1] if session.notes else 'Add a decoder.'}")
+    return fitted, lag_delays_s

@@ -18,7 +18,7 @@ from rtsyn.methods.sparse_logistic import SparseLogisticRegression
 from rtsyn.model.fitted import Fitted
 from rtsyn.model.nodes.decoders import WindowNode, class_probabilities
 from rtsyn.model.parts import ClassDecoder, ClassScore
-from rtsyn.model.wiring import wire_feeds
+from rtsyn.model.wiring import wire_feed
 
 Method = Literal["lda", "sparse-logistic"]
 
@@ -40,22 +40,23 @@ class Linear(NamedTuple):
 
 def fit_class_decoder(session: Session, model: Fitted, name: str, progress: Progress) -> ClassDecoder:
     settings = model.protocol.decoders[name]
+    limb, synergies = model.muscles()
     feed, method = model.feed(settings.input), settings.method or "lda"
     window_s = settings.window_s or WINDOW_S
     trials = class_trials(session, name, window_s, settings.optional)
     kind: FeatureSet = "levels"
     if settings.input == "emg" and model.protocol.emg.envelope != "given":
-        kind, scale = "covariance" if feed.width <= MOST_COVARIANCE_CHANNELS else "powers", model.emg.electrodes.peak
+        kind, scale = "covariance" if feed.width <= MOST_COVARIANCE_CHANNELS else "powers", limb.electrodes.peak
     elif settings.input == "emg":
-        scale = model.emg.scale
+        scale = limb.scale
     else:
-        scale = np.full(feed.width, 1.0 if settings.input == "activations" else model.synergies.strong.mean())
+        scale = np.full(feed.width, 1.0 if settings.input == "activations" else synergies.strong.mean())
 
     duration_s = sum(take.streams[feed.input].duration_s for take in session.takes if feed.input in take.streams)
     rate_hz = min(settings.rate_hz, _MOST_WINDOWS / duration_s)
     names = f"{name}.features", f"{name}.levels"
     signals = session.collect(
-        lambda: [*wire_feeds(model), WindowNode(name, feed, kind, window_s, scale, rate_hz)], names
+        lambda: [*wire_feed(model, settings.input), WindowNode(name, feed, kind, window_s, scale, rate_hz)], names
     )
     features, times = signals[names[0]]
     index = stretch_index(trials, times, skip_s=window_s)
@@ -72,7 +73,7 @@ def fit_class_decoder(session: Session, model: Fitted, name: str, progress: Prog
         features, classes, folds, method, settled, lambda done, total: progress(f"Scoring {name}", done, total)
     )
     linear = fit_linear(features[settled], classes[settled], method)
-    sharpness = _sharpness(scores, classes, method)
+    factor = sharpness(scores, classes, method)
     means = np.array([levels[settled & (classes == number)].mean(axis=0) for number in range(len(labels))])
     resting = means[0] if labels[0] == REST else np.zeros(feed.width)
     return ClassDecoder(
@@ -82,8 +83,8 @@ def fit_class_decoder(session: Session, model: Fitted, name: str, progress: Prog
         window_s=window_s,
         scale=scale,
         means=features.mean(axis=0),
-        weights=linear.weights * sharpness,
-        offsets=linear.offsets * sharpness,
+        weights=linear.weights * factor,
+        offsets=linear.offsets * factor,
         resting=resting,
         efforts=means - resting,
         score=class_score(classes, scores.argmax(axis=1), len(labels), len(set(folds))),
@@ -159,7 +160,7 @@ def held_out_scores(
     return scores
 
 
-def _sharpness(scores: Array, classes: Array, method: Method) -> float:
+def sharpness(scores: Array, classes: Array, method: Method) -> float:
     """The factor, at most 1, that makes held-out probabilities honest. Without it confidence is nearly always 1."""
 
     def loss(log_factor: float) -> float:

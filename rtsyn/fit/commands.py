@@ -30,9 +30,15 @@ def bind_commands(session: Session, model: Fitted, earlier: Fitted | None) -> di
     for name, command in model.protocol.command.items():
         terms = []
         for source, weights in command.weights.items():
+            if source == "components":
+                raise RtsynError(
+                    f"command.{name} takes components, whose numbers change from one calibration to the next. "
+                    "Use a decoder."
+                )
             if source not in model.outputs:
                 raise RtsynError(
-                    f"command.{name} takes {source}, which is no output of this model. It has: {listing(model.outputs)}."
+                    f"command.{name} takes {source}, which is no output of this model. It has: "
+                    f"{listing(model.outputs)}."
                 )
             output = model.outputs[source]
             for wanted, weight in weights.items():
@@ -55,13 +61,14 @@ def bind_commands(session: Session, model: Fitted, earlier: Fitted | None) -> di
 
 
 def _synergy(session: Session, model: Fitted, activations: Chunk, written: str, numbers_allowed: bool) -> str:
-    labels, task = model.synergies.labels, written.partition(".")[2]
+    labels, task = model.muscles()[1].labels, written.partition(".")[2]
     if task not in session.tasks:
         if numbers_allowed and task in labels:
             return task
         if re.fullmatch(r"S\d+", task) and not numbers_allowed:
             raise RtsynError(
-                f"A command names {written}, but synergy numbers change from one calibration to the next. Name the task "
+                f"A command names {written}, but synergy numbers change from one calibration to the next. "
+                "Name the task "
                 f"that recruits it ({listing(session.tasks)}), or keep a model's weights with --from."
             )
         raise RtsynError(
@@ -84,7 +91,8 @@ def _synergy(session: Session, model: Fitted, activations: Chunk, written: str, 
 def _class_channel(output: Output, name: str, wanted: str) -> tuple[str, str | None]:
     if f"p_{REST}" not in output.labels:
         raise RtsynError(
-            f"command.{name} takes {output.name}, which does not know rest, and so could never stop. Record rest as a cue too."
+            f"command.{name} takes {output.name}, which does not know rest, and so could never stop. "
+            "Record rest as a cue too."
         )
     classes = [label.removeprefix("p_") for label in output.labels[3:-1]]
     found = _channel(output, classes + output.labels[2:-1], name, wanted)

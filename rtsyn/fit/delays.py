@@ -12,7 +12,7 @@ from rtsyn.fit.session import Session
 from rtsyn.model.chain import Chain, Context, Signals
 from rtsyn.model.fitted import Fitted
 from rtsyn.model.nodes.limb import EnvelopeNode
-from rtsyn.model.parts import ClassDecoder, Limb
+from rtsyn.model.parts import Cap, ClassDecoder, Limb
 from rtsyn.model.wiring import wire
 from rtsyn.stages.filters import FilterChain
 from rtsyn.stages.guards import SETTLE_S
@@ -23,21 +23,46 @@ _SPLICE_MARGIN_S = 0.4
 
 
 def measure_delays(session: Session, model: Fitted, lag_delays_s: dict[str, float]) -> dict[str, float]:
-    delays_s = dict(lag_delays_s)
-    delays_s["envelopes"] = delays_s["activations"] = _half_height_s(model, model.emg)
-    if model.synergies.delays_s is not None:
-        # The projection waits for the latest muscle, and both outputs are means over one period.
-        delays_s["envelopes"] += 0.5 / model.outputs["envelopes"].rate_hz
-        delays_s["activations"] = delays_s["envelopes"] + float(model.synergies.delays_s.max())
-    if model.paretic is not None and model.protocol.paretic is not None:
-        delays_s["paretic"] = _half_height_s(model, model.paretic)
-        delays_s["fsri"] = max(delays_s["paretic"], delays_s["activations"]) + model.protocol.paretic.window_s / 2
+    delays_s = lag_delays_s | (_muscle_delays(model) if model.emg else {})
+    if model.eeg and model.eeg.has_components:
+        delays_s["components"] = _impulse_peak_s(model.eeg, model.inputs[model.eeg.electrodes.input].stream.rate_hz)
     for name, decoder in model.decoders.items():
         if isinstance(decoder, ClassDecoder):
-            delays_s[name] = _decision_s(session, model, name, decoder)
+            delays_s[name] = (
+                _eeg_decision_s(model, name, decoder) if decoder.bands else _decision_s(session, model, name, decoder)
+            )
     if model.commands:
         delays_s["command"] = max(delays_s[term.output] for terms in model.commands.values() for term in terms)
     return {name: round(delay_s, 4) for name, delay_s in delays_s.items()}
+
+
+def _muscle_delays(model: Fitted) -> dict[str, float]:
+    limb, synergies = model.muscles()
+    delays_s = dict.fromkeys(("envelopes", "activations"), _half_height_s(model, limb))
+    if synergies.delays_s is not None:
+        # Both outputs are means over one period, and the projection waits for the latest muscle.
+        delays_s["envelopes"] += 0.5 / model.outputs["envelopes"].rate_hz
+        delays_s["activations"] = delays_s["envelopes"] + float(synergies.delays_s.max())
+    if model.paretic and model.protocol.paretic:
+        delays_s["paretic"] = _half_height_s(model, model.paretic)
+        delays_s["fsri"] = max(delays_s["paretic"], delays_s["activations"]) + model.protocol.paretic.window_s / 2
+    return delays_s
+
+
+def _impulse_peak_s(cap: Cap, input_hz: float) -> float:
+    impulse = np.zeros((round(10 * input_hz), 1))
+    impulse[1] = 1.0
+    wide = FilterChain(cap.electrodes.filter.sos, cap.electrodes.filter.taps, 1).process(impulse)
+    thinned = np.ascontiguousarray(wide[1 :: round(input_hz / cap.rate_hz)])
+    return float(FilterChain(cap.band.sos, cap.band.taps, 1).process(thinned).argmax() / cap.rate_hz)
+
+
+def _eeg_decision_s(model: Fitted, name: str, decoder: ClassDecoder) -> float:
+    """Not measured, as spliced EEG is no EEG: an epoch's length, or the time until window and vote are half new."""
+    settings = model.protocol.decoders[name]
+    return (
+        decoder.window_s if settings.epochs else (decoder.window_s + settings.votes / model.outputs[name].rate_hz) / 2
+    )
 
 
 def _half_height_s(model: Fitted, limb: Limb) -> float:

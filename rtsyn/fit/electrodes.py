@@ -14,6 +14,7 @@ from rtsyn.fit.session import Session
 from rtsyn.model.chain import Context, Node, Signals
 from rtsyn.model.nodes.electrodes import ElectrodeNode
 from rtsyn.model.parts import Electrodes, Filter
+from rtsyn.model.protocol import Mains
 from rtsyn.stages.resample import RectifiedMean, Ticker
 
 _LEAST_S = 1.0
@@ -43,7 +44,9 @@ def all_nan_allowed() -> Iterator[None]:
         yield
 
 
-def detect_mains(session: Session, key: str, channels: list[str]) -> float | None:
+def choose_mains(session: Session, key: str, channels: list[str], setting: Mains) -> float | None:
+    if setting != "auto":
+        return None if setting == "none" else setting
     rate_hz = session.inputs[key].stream.rate_hz
     segments = [segment[:, :64] for segment in _raw_blocks(session, key, channels, round(rate_hz), _MAINS_SEGMENTS)]
     with all_nan_allowed():

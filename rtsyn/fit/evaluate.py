@@ -13,6 +13,7 @@ from rtsyn.fit.classes import class_score
 from rtsyn.fit.lags import lag_data
 from rtsyn.fit.session import Session
 from rtsyn.methods.fit_measures import r2, vaf
+from rtsyn.methods.lag_validation import correlations
 from rtsyn.model.chain import Signals
 from rtsyn.model.model import Model
 from rtsyn.model.parts import ClassDecoder
@@ -25,14 +26,14 @@ _AFTER_RELEASE_S = 1.0  # the rest that counts for false activations begins this
 def evaluate(model: Model, recordings: Sequence[Recording]) -> dict[str, Any]:
     """A decoder that cannot be scored is a warning."""
     session = Session(recordings, model.inputs, model.protocol.cues)
-    signals = session.collect(lambda: wire(model), model.outputs)
+    signals = session.collect(lambda: wire(model), model.outputs, cued=True)
     scores = {}
     for name, decoder in model.decoders.items():
         try:
             if name not in signals:
                 raise RtsynError("its input is absent.")
             if isinstance(decoder, ClassDecoder):
-                scores[name] = _score_classes(session, signals[name], decoder)
+                scores[name] = _score_classes(session, signals[name], decoder, model.protocol.decoders[name].epochs)
             else:
                 scores[name] = _score_lags(session, model, name, signals[name])
         except RtsynError as error:
@@ -43,25 +44,31 @@ def evaluate(model: Model, recordings: Sequence[Recording]) -> dict[str, Any]:
 def _score_synergies(model: Model, signals: Signals) -> dict[str, float] | None:
     if "activations" not in signals:
         return None
+    synergies = model.muscles()[1]
     envelopes, activations = signals["envelopes"].samples, signals["activations"].samples
     sound = np.isfinite(envelopes).all(axis=1) & np.isfinite(activations).all(axis=1)
     fit = {
-        "valid_share": float(np.isfinite(activations[:, 0]).mean()) if len(sound) else 0.0,
-        "calibration_r2": model.synergies.r2,
+        "valid_share": float(np.isfinite(activations[:, 0]).mean()) if len(activations) else 0.0,
+        "calibration_r2": synergies.r2,
     }
-    if not sound.any() or model.synergies.delays_s is not None:
+    if not sound.any() or synergies.delays_s is not None:
         return fit
-    reconstruction = (activations[sound] * model.synergies.strong) @ model.synergies.weights
+    reconstruction = (activations[sound] * synergies.strong) @ synergies.weights
     return {"r2": r2(envelopes[sound], reconstruction), "vaf": vaf(envelopes[sound], reconstruction), **fit}
 
 
-def _score_classes(session: Session, output: Chunk, decoder: ClassDecoder) -> dict[str, Any]:
+def _score_classes(session: Session, output: Chunk, decoder: ClassDecoder, epochs: bool) -> dict[str, Any]:
     """Windows count if they lie wholly in one stretch. One that is not valid counts as wrong."""
     values, times = output
     stretches = [stretch for stretch in session.stretches if stretch.label in decoder.labels]
     if unknown := [task for task in session.tasks if task not in decoder.labels]:
         session.note(f"The model does not know the cue {listing(unknown)}, which is left out.")
     index = stretch_index(stretches, times, skip_s=decoder.window_s)
+    if epochs:  # one answer for each cue, which may come after its stretch has ended
+        answers = np.searchsorted(times, [stretch.start + decoder.window_s for stretch in stretches])
+        index = np.full(len(times) + 1, -1)
+        index[answers] = np.arange(len(stretches))
+        index, stretches = index[:-1], [s._replace(end=s.start + 1.25 * decoder.window_s) for s in stretches]
     for take in session.takes:
         start = min(stream.times[0] for stream in take.streams.values()) + take.shift_s
         index[(times >= start) & (times < start + _START_S)] = -1
@@ -69,9 +76,11 @@ def _score_classes(session: Session, output: Chunk, decoder: ClassDecoder) -> di
     if not scored.any():
         raise RtsynError(f"no cue has one of its labels ({listing(decoder.labels)}). Set cues.map.")
     cued = np.array([decoder.labels.index(stretch.label) for stretch in stretches])[index]
-    valid = np.isfinite(values).all(axis=1)
+    valid = np.isfinite(values.sum(axis=1))
     likeliest, decided = np.where(valid, values[:, 3:].argmax(axis=1), -1), np.where(valid, values[:, 0], -1)
-    score = class_score(cued[scored], likeliest[scored], len(decoder.labels), 0).model_dump(exclude={"folds"})
+    score = class_score(cued[scored], likeliest[scored], len(decoder.labels), 0).model_dump(
+        exclude={"folds", "eyes_alone"}
+    )
     waits_s = [
         _first_time(times, (decided == decoder.labels.index(s.label)) & (times >= s.start) & (times < s.end)) - s.start
         for s in stretches
@@ -108,12 +117,11 @@ def _score_lags(session: Session, model: Model, name: str, output: Chunk) -> dic
     known = np.isfinite(output.samples + data.targets).all(axis=1)
     if known.sum() < 2:
         raise RtsynError("its targets do not overlap its input in time.")
-    pairs = list(zip(data.targets[known].T, output.samples[known].T, strict=True))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return {
-            "kind": "lag",
-            "targets": [channel.label for channel in data.channels],
-            "r": [float(np.corrcoef(target, decoded)[0, 1]) for target, decoded in pairs],
-            "r2": [float(1 - np.mean((target - decoded) ** 2) / target.var()) for target, decoded in pairs],
-            "chance_r": model.decoders[name].score.model_dump()["chance_r"],
-        }
+    r, r_squared = correlations(data.targets[known], output.samples[known])
+    return {
+        "kind": "lag",
+        "targets": [channel.label for channel in data.channels],
+        "r": r.tolist(),
+        "r2": r_squared.tolist(),
+        "chance_r": model.decoders[name].score.model_dump()["chance_r"],
+    }

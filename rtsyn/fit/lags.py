@@ -8,19 +8,21 @@ from scipy import signal
 from rtsyn.core.channels import label_key
 from rtsyn.core.errors import RtsynError, listing
 from rtsyn.core.streams import Array, Channel, Chunk
+from rtsyn.fit.eeg import eeg_data, fit_spatial
 from rtsyn.fit.session import Session
 from rtsyn.fit.sources import select
-from rtsyn.methods.lag_regression import LagRegression
-from rtsyn.methods.lag_validation import validate_lags
+from rtsyn.methods.lag_regression import LagRegression, contiguous_folds
+from rtsyn.methods.lag_validation import LagScores, correlations, validate_lags
 from rtsyn.model.chain import concatenate
 from rtsyn.model.fitted import Fitted
 from rtsyn.model.parts import LagDecoder, LagScore
 from rtsyn.model.protocol import Source
-from rtsyn.model.wiring import wire_feeds
-from rtsyn.stages.filters import SosFilter
+from rtsyn.model.wiring import wire_feed
+from rtsyn.stages.filters import FilterChain, SosFilter
 from rtsyn.stages.timeline import GAP_S, Timeline
 
-_SPACING_S = 0.05
+_SPACING_S, _EEG_SPACING_S = 0.05, 0.1  # closer lags of so slow a signal say the same
+_EYES_SHARE = 0.9
 _FOLDS = 8
 _SHUFFLES = 1000
 _LEAST_OVERLAP_S = 2.0
@@ -41,17 +43,18 @@ def lag_data(session: Session, model: Fitted, name: str) -> LagData:
     """For a decoder that is already fitted, the targets are found by its labels."""
     settings = model.protocol.decoders[name]
     feed = model.feed(settings.input)
-    signals = session.collect(lambda: wire_feeds(model), {feed.signal, "activations"})
+    signals = session.collect(lambda: wire_feed(model, settings.input), [feed.signal])
     inputs, stream = signals[feed.signal], None
     if settings.target == "motion":
         fitted = model.decoders.get(name)
         labels = [target.label for target in fitted.targets] if isinstance(fitted, LagDecoder) else None
         source = Source(stream=model.protocol.motion.stream, channels=labels or model.protocol.motion.channels)
         known, channels, stream = _motion(session, source)
-    elif "activations" in signals:
-        known, channels = signals["activations"], list(model.outputs["activations"].channels[:-1])
     else:
-        raise RtsynError(f"Decoder {name} is scored against the activations, but there is no EMG. Record EMG too.")
+        signals = session.collect(lambda: wire_feed(model, "activations"), ["activations"])
+        if "activations" not in signals:
+            raise RtsynError(f"Decoder {name} has the activations as its target, but there is no EMG. Record EMG too.")
+        known, channels = signals["activations"], list(model.outputs["activations"].channels[:-1])
     targets = _at_times(known, inputs.times)
     if settings.target_lowpass_hz:
         targets = SosFilter(_target_sections(model, name), targets.shape[1]).process(targets)
@@ -105,8 +108,12 @@ def fit_lag_decoder(session: Session, model: Fitted, name: str) -> tuple[LagDeco
     groups = session.groups(times)
     targets[groups < 0] = np.nan
     _check_targets(name, targets[np.isfinite(samples).all(axis=1)], channels, feed.rate_hz)
-    spacing = max(round((settings.lag_spacing_s or _SPACING_S) * feed.rate_hz), 1)
+    spacing_s = settings.lag_spacing_s or (_EEG_SPACING_S if settings.input == "eeg" else _SPACING_S)
+    spacing = max(round(spacing_s * feed.rate_hz), 1)
     scores = validate_lags(samples, targets, groups, settings.lags, spacing, _FOLDS, _SHUFFLES, model.protocol.seed)
+    eyes = None
+    if settings.input == "eeg":
+        scores, eyes = _score_eeg(session, model, name, Chunk(targets, times), spacing, scores)
     regression = LagRegression(settings.lags, spacing).fit(samples, targets, groups=groups)
     folds = min(_FOLDS, len(np.unique(groups[np.isfinite(scores.predictions[:, 0])])))
     decoder = LagDecoder(
@@ -115,7 +122,9 @@ def fit_lag_decoder(session: Session, model: Fitted, name: str) -> tuple[LagDeco
         spacing=spacing,
         weights=regression.coef_,
         offsets=regression.intercept_,
-        score=LagScore(r=scores.r.tolist(), r2=scores.r2.tolist(), chance_r=scores.chance_r.tolist(), folds=folds),
+        score=LagScore(
+            r=scores.r.tolist(), r2=scores.r2.tolist(), chance_r=scores.chance_r.tolist(), folds=folds, eyes_alone=eyes
+        ),
     )
     delay_s = _lag_behind(scores.predictions, targets, feed.rate_hz)
     if settings.target_lowpass_hz:
@@ -124,13 +133,42 @@ def fit_lag_decoder(session: Session, model: Fitted, name: str) -> tuple[LagDeco
     return decoder, float(delay_s)
 
 
+def _score_eeg(
+    session: Session, model: Fitted, name: str, known: Chunk, spacing: int, scores: LagScores
+) -> tuple[LagScores, list[float] | None]:
+    """The scores again, with the spatial steps fitted inside each fold, and the r of the channels at the eyes alone."""
+    cap, lags = model.cap(), model.protocol.decoders[name].lags
+    (targets, times), data = known, eeg_data(session, cap, model.protocol)
+    slow = FilterChain(cap.slow.sos, cap.slow.taps, data.sensors.shape[1]).process(data.sensors)
+    slow = slow[np.searchsorted(data.times, times)]
+    groups, scored = session.groups(times), np.flatnonzero(np.isfinite(scores.predictions[:, 0]))
+    predictions = np.full_like(targets, np.nan)
+    for test in contiguous_folds(scored, groups[scored], _FOLDS):
+        samples = slow @ fit_spatial(data, (data.times < times[test.min()]) | (data.times > times[test.max()])).matrix
+        training = targets.copy()
+        training[test] = np.nan
+        predictions[test] = LagRegression(lags, spacing).fit(samples, training, groups=groups).predict(samples)[test]
+    r, r2 = correlations(targets[scored], predictions[scored])
+    scores = LagScores(predictions, r, r2, scores.chance_r)
+    if not data.eye_columns:
+        return scores, None
+    eyes = validate_lags(slow[:, data.eye_columns], targets, groups, lags, spacing, _FOLDS, shuffles=0).r
+    if ((eyes > _EYES_SHARE * r) & (np.minimum(eyes, r) > scores.chance_r)).any():
+        session.note(
+            f"Decoder {name} may be reading gaze: the channels at the eyes alone reach r = {eyes.max():.2f}, "
+            f"against its {r[eyes.argmax()]:.2f}. Have the person fix their eyes on one point."
+        )
+    return scores, eyes.tolist()
+
+
 def _check_targets(name: str, targets: Array, channels: list[Channel], rate_hz: float) -> None:
     known = np.isfinite(targets)
     complete = targets[known.all(axis=1)]
     if len(complete) < _LEAST_OVERLAP_S * rate_hz:
         absent = [channel.label for channel, count in zip(channels, known.sum(axis=0), strict=True) if not count]
         raise RtsynError(
-            f"The target {listing(absent or [channel.label for channel in channels])} of decoder {name} does not overlap "
+            f"The target {listing(absent or [channel.label for channel in channels])} of decoder {name} does not "
+            "overlap "
             f"its input in time ({len(complete) / rate_hz:.1f} s). Record both at once, on one clock."
         )
     spans = np.ptp(complete, axis=0)

@@ -1,18 +1,14 @@
 """Each limb's filters, rest levels and scales."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 from sklearn.cluster import KMeans
 
 from rtsyn.core.cues import MVC, REST
 from rtsyn.core.errors import RtsynError, listing
-from rtsyn.core.recording import Recording
 from rtsyn.core.streams import Array, Chunk
-from rtsyn.fit.electrodes import Survey, all_nan_allowed, detect_mains, survey_electrodes
+from rtsyn.fit.electrodes import Survey, all_nan_allowed, choose_mains, survey_electrodes
 from rtsyn.fit.filter_design import emg_filter, is_narrowed, smoothing_filter
-from rtsyn.fit.session import Session, as_inputs
-from rtsyn.fit.sources import Selection
+from rtsyn.fit.session import Session
 from rtsyn.model.nodes.limb import baseline_of, limb_nodes
 from rtsyn.model.parts import Limb
 from rtsyn.model.protocol import Protocol
@@ -23,42 +19,32 @@ _LEAST_CLEARANCE = 1.25
 _LIMB_NAMES = {"emg": "healthy limb", "paretic": "paretic limb"}
 
 
-def fit_limbs(
-    recordings: Sequence[Recording], selections: Mapping[str, Selection], protocol: Protocol, may_drop: bool = True
-) -> tuple[Session, dict[str, Limb]]:
-    """The session, and a limb for the roles "emg" and "paretic". A dead channel is left out, with its partner."""
-    session = Session.of(recordings, selections, protocol.cues)
-    keys = as_inputs(selections)[1]
-    roles = [role for role in selections if role in _LIMB_NAMES]
-    surveys = {role: _survey(session, keys[role], selections[role].channels, protocol) for role in roles}
+def fit_limbs(session: Session, protocol: Protocol, may_drop: bool = True) -> dict[str, Limb]:
+    """A limb for each of the session's roles "emg" and "paretic". A dead channel is left out, with its partner."""
+    roles = {role: found for role, found in session.roles.items() if role in _LIMB_NAMES}
+    surveys = {role: _survey(session, *found, protocol) for role, found in roles.items()}
     dead = {label: reason for survey in surveys.values() for label, reason in survey.dead.items()}
     if not dead:
-        return session, {role: _fit_limb(session, role, survey, protocol) for role, survey in surveys.items()}
+        return {role: _fit_limb(session, role, survey, protocol) for role, survey in surveys.items()}
 
-    lost = {selections[role].channels.index(label) for role in roles for label in surveys[role].dead}
-    if len(lost) == len(selections["emg"].channels) or not may_drop:
+    lost = {roles[role].channels.index(label) for role, survey in surveys.items() for label in survey.dead}
+    if len(lost) == len(roles["emg"].channels) or not may_drop:
         whose = " and ".join(_LIMB_NAMES[role] for role in roles if surveys[role].dead) if len(roles) > 1 else "EMG"
         raise RtsynError(
             f"The {whose} is silent on {listing(dead, 20)}: {next(iter(dead.values()))}. "
             "Check these electrodes, and record again."
         )
-    kept = dict(selections) | {
-        role: Selection(selections[role].stream, [c for i, c in enumerate(selections[role].channels) if i not in lost])
-        for role in roles
-    }
-    session, limbs = fit_limbs(recordings, kept, protocol)
     for label, reason in dead.items():
         session.note(f"Channel {label} is {reason}, and is left out{', with its partner' * (len(roles) > 1)}.")
-    return session, limbs
+    for key, channels in roles.values():
+        session.leave_out(key, [channels[index] for index in lost])
+    return fit_limbs(session, protocol)
 
 
 def _survey(session: Session, key: str, channels: list[str], protocol: Protocol) -> Survey:
     settings, rate_hz = protocol.emg, session.inputs[key].stream.rate_hz
     given = settings.envelope == "given"
-    if given or settings.mains_hz == "none":
-        mains_hz = None
-    else:
-        mains_hz = detect_mains(session, key, channels) if settings.mains_hz == "auto" else settings.mains_hz
+    mains_hz = None if given else choose_mains(session, key, channels, settings.mains_hz)
     if not given and is_narrowed(settings.band_hz, rate_hz):
         session.note(f"At {rate_hz:g} Hz the EMG band ends at {rate_hz / 2:g} Hz, not at {settings.band_hz[1]:g} Hz.")
     return survey_electrodes(session, key, channels, lambda: emg_filter(settings, rate_hz, mains_hz), mains_hz, given)

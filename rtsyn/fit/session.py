@@ -1,6 +1,7 @@
 """Recordings laid end to end on one clock, with their cues, ready to be pushed through nodes."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from rtsyn.core.cues import REST, Stretch, cue_events, stretch_index, to_stretches
 from rtsyn.core.errors import RtsynError, listing
 from rtsyn.core.recording import Recording, Stream
-from rtsyn.core.streams import Array, Chunk
+from rtsyn.core.streams import Array, Chunk, Event
 from rtsyn.fit.sources import Selection
 from rtsyn.model.chain import Chain, Node, Signals, concatenate
 from rtsyn.model.faults import describe_faults
@@ -26,23 +27,14 @@ class Take(NamedTuple):
     recording: Recording
     streams: dict[str, Stream]
     shift_s: float
+    cues: list[Event]
 
 
-def as_inputs(selections: Mapping[str, Selection]) -> tuple[dict[str, Input], dict[str, str]]:
-    """An input for each distinct stream, and each role's key."""
-    keys = {
-        role: next(r for r, other in selections.items() if other.stream is s.stream) for role, s in selections.items()
-    }
-    inputs = {
-        key: Input(
-            stream=selections[key].stream.description,
-            needed=list(
-                dict.fromkeys(label for role in keys if keys[role] == key for label in selections[role].channels)
-            ),
-        )
-        for key in dict.fromkeys(keys.values())
-    }
-    return inputs, keys
+class Role(NamedTuple):
+    """The channels that carry "emg", "paretic", "eeg" or "eog", and the key of their input."""
+
+    input: str
+    channels: list[str]
 
 
 class Session:
@@ -50,6 +42,7 @@ class Session:
 
     def __init__(self, recordings: Sequence[Recording], inputs: dict[str, Input], cues: Cues) -> None:
         self.inputs = inputs
+        self.roles: dict[str, Role] = {}
         self.takes: list[Take] = []
         self.stretches: list[Stretch] = []
         self.notes = [warning for recording in recordings for warning in recording.warnings]
@@ -61,7 +54,7 @@ class Session:
             first = min(float(stream.times[0]) for stream in streams.values())
             last = max(float(stream.times[-1]) + 1.0 / stream.description.rate_hz for stream in streams.values())
             shift_s = end + _BETWEEN_S - first if self.takes else 0.0
-            self.takes.append(Take(recording, streams, shift_s))
+            self.takes.append(Take(recording, streams, shift_s, events))
             self.stretches += [
                 Stretch(stretch.label, max(stretch.start, first) + shift_s, stretch.end + shift_s)
                 for stretch in to_stretches(events, last, cues.map)
@@ -72,15 +65,22 @@ class Session:
     @classmethod
     def of(cls, recordings: Sequence[Recording], selections: Mapping[str, Selection], cues: Cues) -> "Session":
         """For a calibration: the selections are from the first recording, and every other must have the same."""
-        inputs, _ = as_inputs(selections)
-        first = Recording(
-            [selections[key].stream for key in inputs],
-            recordings[0].markers,
-            recordings[0].warnings,
-            recordings[0].name,
-        )
+        roles = {
+            role: Role(next(key for key, other in selections.items() if other.stream is stream), channels)
+            for role, (stream, channels) in selections.items()
+        }
+        needed: dict[str, list[str]] = {}
+        for key, channels in roles.values():
+            needed.setdefault(key, []).extend(channels)
+        inputs = {
+            key: Input(stream=selections[key].stream.description, needed=labels) for key, labels in needed.items()
+        }
+        first = replace(recordings[0], streams=[selections[key].stream for key in inputs])
         session = cls([first, *recordings[1:]], inputs, cues)
-        session.takes[0] = Take(recordings[0], {key: selections[key].stream for key in inputs}, 0.0)
+        session.roles = roles
+        session.takes[0] = session.takes[0]._replace(
+            recording=recordings[0], streams={key: selections[key].stream for key in inputs}
+        )
         for take in session.takes:
             for key in inputs.keys() - take.streams.keys():
                 raise RtsynError(
@@ -88,6 +88,14 @@ class Session:
                     f"{listing(inputs[key].needed)}. Use recordings of one montage."
                 )
         return session
+
+    def leave_out(self, key: str, labels: Iterable[str]) -> None:
+        """Stop needing these channels of an input."""
+        lost = set(labels)
+        self.inputs[key] = self.inputs[key].changed(needed=[c for c in self.inputs[key].needed if c not in lost])
+        for role, found in self.roles.items():
+            if found.input == key:
+                self.roles[role] = Role(key, [label for label in found.channels if label not in lost])
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -101,16 +109,16 @@ class Session:
     def has_rest(self) -> bool:
         return any(stretch.label == REST for stretch in self.stretches)
 
-    def collect(self, make_nodes: Callable[[], Sequence[Node]], names: Iterable[str]) -> Signals:
+    def collect(self, make_nodes: Callable[[], Sequence[Node]], names: Iterable[str], cued: bool = False) -> Signals:
         """Signals for the whole session. Each recording runs through fresh nodes. A name may be absent from the result
-        if no recording has the streams for it."""
+        if no recording has the streams for it. With ``cued`` the nodes get the markers too."""
         names = list(names)
         pieces, faults = [], []
         for take in self.takes:
             nodes = make_nodes()
             used = {key: stream for key, stream in take.streams.items() if any(key in node.inputs for node in nodes)}
             chain = Chain(self.inputs, nodes, names)
-            signals = chain.run(used)
+            signals = chain.run(used, take.cues if cued else ())
             faults += describe_faults(chain.context.events, take.recording)
             pieces.append({name: Chunk(samples, times + take.shift_s) for name, (samples, times) in signals.items()})
         self.faults = faults

@@ -1,6 +1,7 @@
 """Which channels of which streams a protocol means."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from rtsyn.core.channels import label_key, select_channels
@@ -9,7 +10,7 @@ from rtsyn.core.recording import Recording, Stream, pick_stream, selectors
 from rtsyn.files.roles import candidate_streams, signal_columns
 from rtsyn.model.fitted import Fitted
 from rtsyn.model.inputs import find_streams
-from rtsyn.model.protocol import Paretic, Protocol, Source
+from rtsyn.model.protocol import Eeg, Paretic, Protocol, Source
 
 _SIDES = {"left": "left|lt|l", "right": "right|rt|r"}
 _SIGNALS = {"emg": "EMG", "eeg": "EEG", "motion": "motion or force"}
@@ -65,6 +66,53 @@ def _has_channels(stream: Stream, patterns: list[str]) -> bool:
         return False
 
 
+def select_sources(recording: Recording, protocol: Protocol, earlier: Fitted | None = None) -> dict[str, Selection]:
+    """The roles "emg", "paretic", "eeg" and "eog", as far as the protocol has them. With an earlier model, whose
+    weights are kept, the limbs have its channels."""
+    cap = _select_cap(recording, protocol.eeg) if protocol.eeg else {}
+    if earlier is not None:
+        return select_again(recording, protocol, earlier) | cap
+    if not protocol.emg.enabled:
+        return cap
+    try:
+        limbs = select_limbs(recording, protocol)
+        if cap:
+            if not protocol.emg.channels:
+                limbs["emg"] = _without(limbs["emg"], cap.values(), "emg")
+            cap["eeg"] = _without(cap["eeg"], limbs.values(), "eeg")
+    except RtsynError:
+        if protocol.emg.enabled == "auto" and not (protocol.emg.stream or protocol.emg.channels):
+            return cap
+        raise
+    return limbs | cap
+
+
+def _select_cap(recording: Recording, settings: Eeg) -> dict[str, Selection]:
+    eeg = select(recording, settings, "eeg")
+    description = eeg.stream.description
+    if isinstance(settings.eog, list):
+        try:
+            columns = select_channels(description, settings.eog, 'eeg.eog, or set it to "ica" or "none"')
+        except RtsynError as error:
+            raise RtsynError(f"The protocol wants EOG, but there is none such. {error}") from None
+    else:
+        # With "ica" or "none" they would only serve the eye check, and must not be needed at run time.
+        columns = signal_columns(description, "eog") if settings.eog == "auto" else []
+    eog = Selection(eeg.stream, [description.labels[column] for column in columns])
+    return {"eeg": _without(eeg, [eog], "eeg"), "eog": eog}
+
+
+def _without(selection: Selection, others: Iterable[Selection], section: str) -> Selection:
+    taken = {label for other in others if other.stream is selection.stream for label in other.channels}
+    channels = [label for label in selection.channels if label not in taken]
+    if not channels:
+        raise RtsynError(
+            f"No channel is left for {section}: {listing(selection.channels)} carry another signal. "
+            f"Name its own with --set {section}.channels=A,B,C."
+        )
+    return Selection(selection.stream, channels)
+
+
 def select_limbs(recording: Recording, protocol: Protocol) -> dict[str, Selection]:
     """The role "emg", and "paretic" with as many channels in the same order if the protocol has that limb."""
     emg, settings = protocol.emg, protocol.paretic
@@ -87,12 +135,13 @@ def select_limbs(recording: Recording, protocol: Protocol) -> dict[str, Selectio
 def select_again(recording: Recording, protocol: Protocol, earlier: Fitted) -> dict[str, Selection]:
     """The channels of an earlier model, in a later recording."""
     selections = {}
-    for role, electrodes in earlier.electrodes.items():
+    for role, limb in earlier.limbs.items():
+        electrodes = limb.electrodes
         section, wanted = getattr(protocol, role), earlier.inputs[electrodes.input]
         if section is None:
             continue
         if section.stream != getattr(earlier.protocol, role).stream:
-            stream = _choose_stream(recording, section, role, role)
+            stream = _choose_stream(recording, section, "emg", role)
         else:
             found = find_streams(earlier.inputs, recording, any_rate=True)
             if electrodes.input not in found:

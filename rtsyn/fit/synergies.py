@@ -72,7 +72,8 @@ def factorise(
     settings, width = protocol.synergies, samples.shape[1]
     if len(samples) < max(_LEAST_ROWS, width) or not samples.any():
         raise RtsynError(
-            f"Only {np.count_nonzero(samples.any(axis=1))} envelope samples are sound, above rest and not left out by the "
+            f"Only {np.count_nonzero(samples.any(axis=1))} envelope samples are sound, "
+            "above rest and not left out by the "
             "cues, which is too little data to find synergies. Record for longer, or check cues.map."
         )
     if isinstance(settings.count, int) and settings.count > width:

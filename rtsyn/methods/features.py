@@ -52,3 +52,16 @@ class WindowFeatures:
             return np.full(self.count, np.nan)
         values, vectors = np.linalg.eigh(window.T @ window / len(window) + self._ridge)
         return np.concatenate([powers, ((vectors * np.log(values)) @ vectors.T)[self._upper]])
+
+
+def rhythm_part(window: Array) -> Array:
+    """The newest three quarters of a window: a rhythm takes about half a second to fall."""
+    return window[len(window) // 4 :]
+
+
+def band_features(window: Array, bins: int) -> Array:
+    """For a window of EEG in one band: its means over so many bins of time, or with 0 bins its log power."""
+    if not bins:
+        return np.log((rhythm_part(window) ** 2).mean(axis=0) + 1e-30)
+    edges = np.arange(min(bins, len(window)) + 1) * len(window) // min(bins, len(window))
+    return (np.add.reduceat(window, edges[:-1]) / np.diff(edges)[:, None]).ravel()

@@ -60,10 +60,7 @@ def validate_lags(
     mean = targets[rows].mean(axis=0)
     varies = np.ptp(targets[rows], axis=0) > 0
     centred = (targets - mean) * varies
-    truth, guess = centred[rows], predictions[rows] - predictions[rows].mean(axis=0)
-    spread = (truth**2).sum(axis=0)
-    r = _ratio((truth * guess).sum(axis=0), np.sqrt(spread * (guess**2).sum(axis=0)))
-    r2 = _ratio(spread - ((targets - predictions)[rows] ** 2).sum(axis=0), spread)
+    r, r2 = correlations(targets[rows], predictions[rows])
 
     shuffler = _TrialShuffler(rows, trials, seed)
     batch = max(1, _BATCH_COLUMNS // targets.shape[1])
@@ -74,6 +71,15 @@ def validate_lags(
     chance_r = np.percentile(np.vstack(by_chance), 95, axis=0) if shuffles else np.full_like(r, np.nan)
     # Predicting the other folds' mean makes r negative, and a negative r must never pass for better than chance.
     return LagScores(predictions, r, r2, np.maximum(chance_r, 0))
+
+
+def correlations(targets: np.ndarray, predictions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pearson's r and R² for each column. A constant target scores 0."""
+    truth = (targets - targets.mean(axis=0)) * (np.ptp(targets, axis=0) > 0)
+    guess = predictions - predictions.mean(axis=0)
+    spread = (truth**2).sum(axis=0)
+    r = _ratio((truth * guess).sum(axis=0), np.sqrt(spread * (guess**2).sum(axis=0)))
+    return r, _ratio(spread - ((targets - predictions) ** 2).sum(axis=0), spread)
 
 
 def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:

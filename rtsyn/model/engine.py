@@ -72,7 +72,9 @@ class Engine:
         """Every output whose inputs the recording has."""
         streams = find_streams(self._model.inputs, recording)
         cues = (
-            cue_events(recording, self._model.protocol.cues.stream) if self._model.paretic and recording.markers else []
+            cue_events(recording, self._model.protocol.cues.stream)
+            if self._model.takes_cues and recording.markers
+            else []
         )
         outputs = self._gated(self._chain.run(streams, cues))
         return {name: chunk for name, chunk in outputs.items() if self._model.outputs[name].inputs <= streams.keys()}

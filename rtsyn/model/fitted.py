@@ -6,10 +6,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from rtsyn.core.errors import RtsynError
 from rtsyn.core.streams import Channel, Output
 from rtsyn.model.inputs import Input
 from rtsyn.model.nodes.decoders import Feed
-from rtsyn.model.parts import ClassDecoder, Electrodes, LagDecoder, Limb, Part, SynergySet, Term
+from rtsyn.model.nodes.eeg import COMPONENT_RATE_HZ, SLOW_RATE_HZ
+from rtsyn.model.parts import Cap, ClassDecoder, Electrodes, LagDecoder, Limb, Part, SynergySet, Term
 from rtsyn.model.protocol import Protocol
 from rtsyn.stages.vote import NO_CLASS
 
@@ -23,9 +25,10 @@ class Fitted(Part):
     protocol: Protocol
     inputs: dict[str, Input] = Field(min_length=1)
     tasks: list[str] = []
-    emg: Limb
-    synergies: SynergySet
+    emg: Limb | None = None
+    synergies: SynergySet | None = None
     paretic: Limb | None = None
+    eeg: Cap | None = None
     decoders: dict[str, Annotated[ClassDecoder | LagDecoder, Field(discriminator="kind")]] = {}
     commands: dict[str, Annotated[list[Term], Field(min_length=1)]] = {}
     delays_s: dict[str, float] = {}
@@ -33,22 +36,29 @@ class Fitted(Part):
     versions: dict[str, str] = {}
 
     @model_validator(mode="after")
-    def _parts_agree(self) -> Self:
-        for electrodes in self.electrodes.values():
-            if electrodes.input not in self.inputs or not set(electrodes.channels) <= set(
-                self.inputs[electrodes.input].needed
-            ):
+    def _signals_agree(self) -> Self:
+        if (self.emg is None) != (self.synergies is None) or not (self.emg or self.eeg):
+            raise ValueError("it needs EMG with synergies, or EEG")
+        if (self.paretic and not self.protocol.paretic) or (self.eeg and not self.protocol.eeg):
+            raise ValueError("the protocol lacks a section")
+        for part in self._signal_parts.values():
+            source = self.inputs.get(part.electrodes.input)
+            if source is None or not set(part.electrodes.channels) <= set(source.needed):
                 raise ValueError("a part uses a channel that its input lacks")
-        for limb in self.limbs.values():
-            if len(limb.channels) != self.synergies.weights.shape[1]:
-                raise ValueError("the weights do not fit the channels")
-            if limb.rate_hz > self.inputs[limb.electrodes.input].stream.rate_hz:
-                raise ValueError("the envelopes are faster than their input")
-        if self.paretic is not None and self.protocol.paretic is None:
-            raise ValueError("the protocol lacks the paretic limb")
+            if part.rate_hz > source.stream.rate_hz:
+                raise ValueError("a part is faster than its input")
+        if any(len(limb.channels) != self.muscles()[1].weights.shape[1] for limb in self.limbs.values()):
+            raise ValueError("the weights do not fit the channels")
+        return self
+
+    @model_validator(mode="after")
+    def _decoders_and_commands_agree(self) -> Self:
         for name, decoder in self.decoders.items():
-            width = len(decoder.scale) if isinstance(decoder, ClassDecoder) else decoder.weights.shape[1]
-            if name not in self.protocol.decoders or width != self.feed(self.protocol.decoders[name].input).width:
+            if isinstance(decoder, LagDecoder):
+                widths = {decoder.weights.shape[1]}
+            else:
+                widths = {len(band.matrix) for band in decoder.bands} or {len(decoder.scale)}
+            if name not in self.protocol.decoders or widths != {self.decoder_feed(name).width}:
                 raise ValueError(f"decoder {name} does not fit its input")
         for name, terms in self.commands.items():
             sources = self._sources()
@@ -63,24 +73,55 @@ class Fitted(Part):
 
     @property
     def electrodes(self) -> dict[str, Electrodes]:
-        return {role: limb.electrodes for role, limb in self.limbs.items()}
-
-    def feed(self, name: str) -> Feed:
-        """The signal behind a decoder's ``input``."""
-        key, width = self.emg.electrodes.input, len(self.emg.channels)
-        if name == "emg":
-            return Feed("emg.signal", key, self.inputs[key].stream.rate_hz, width)
-        if name not in ("envelopes", "activations"):
-            raise ValueError(f"the model has no {name}")
-        rate_hz = (
-            self.emg.rate_hz if self.synergies.delays_s is None else min(self.emg.rate_hz, self.protocol.emg.rate_hz)
-        )
-        return Feed(name, key, rate_hz, width if name == "envelopes" else len(self.synergies.weights))
+        return {role: part.electrodes for role, part in self._signal_parts.items()}
 
     @property
+    def takes_cues(self) -> bool:
+        return bool(self.paretic) or any(self.protocol.decoders[name].epochs for name in self.decoders)
+
+    @property
+    def _signal_parts(self) -> dict[str, Limb | Cap]:
+        return {**self.limbs, **({"eeg": self.eeg} if self.eeg else {})}
+
+    def muscles(self) -> tuple[Limb, SynergySet]:
+        """The EMG's parts, for whatever cannot do without them."""
+        if self.emg is None or self.synergies is None:
+            raise RtsynError("There is no EMG. Record it too, and give the protocol an [emg] section.")
+        return self.emg, self.synergies
+
+    def cap(self) -> Cap:
+        if self.eeg is None:
+            raise RtsynError("There is no EEG. Record it too, and give the protocol an [eeg] section.")
+        return self.eeg
+
+    def feed(self, name: str) -> Feed:
+        """The signal behind a decoder's ``input``. That of "eeg" is the one for lags."""
+        if name == "eeg":
+            cap = self.cap()
+            return Feed("eeg.slow", cap.electrodes.input, min(cap.rate_hz, SLOW_RATE_HZ), len(cap.origins))
+        limb, synergies = self.muscles()
+        key, width = limb.electrodes.input, len(limb.channels)
+        if name == "emg":
+            return Feed("emg.signal", key, self.inputs[key].stream.rate_hz, width)
+        rate_hz = limb.rate_hz if synergies.delays_s is None else min(limb.rate_hz, self.protocol.emg.rate_hz)
+        return Feed(name, key, rate_hz, width if name == "envelopes" else len(synergies.weights))
+
+    def decoder_feed(self, name: str) -> Feed:
+        settings = self.protocol.decoders[name]
+        feed = self.feed(settings.input)
+        if (settings.kind, settings.input) == ("classes", "eeg"):
+            return feed._replace(signal="eeg.spatial", rate_hz=self.cap().rate_hz)
+        return feed
+
     def command_clock(self) -> Feed:
-        """The signal at whose ticks ``command`` is computed."""
-        return self.feed("activations")
+        """The signal at whose ticks ``command`` is computed: one of an input that it needs anyway."""
+        sources = self._sources()
+        used = {key for terms in self.commands.values() for term in terms for key in sources[term.output].inputs}
+        if self.emg and self.emg.electrodes.input in used:
+            return self.feed("activations")
+        if self.paretic and self.paretic.electrodes.input in used:
+            return Feed("paretic", self.paretic.electrodes.input, self.paretic.rate_hz, self.feed("activations").width)
+        return self.feed("eeg")
 
     @cached_property
     def outputs(self) -> dict[str, Output]:
@@ -88,35 +129,41 @@ class Fitted(Part):
         sources = self._sources()
         if not self.commands:
             return sources
-        used = [sources[term.output].inputs for terms in self.commands.values() for term in terms]
+        used = {key for terms in self.commands.values() for term in terms for key in sources[term.output].inputs}
         channels = [Channel(name, "Command") for name in self.commands]
         rest = [self.protocol.command[name].rest for name in self.commands]
-        clock = self.command_clock
-        return {
-            "command": self._output("command", channels, clock.rate_hz, {clock.input}.union(*used), rest),
-            **sources,
-        }
+        return {"command": self._output("command", channels, self.command_clock().rate_hz, used, rest), **sources}
 
     def _sources(self) -> dict[str, Output]:
-        envelopes = self.feed("envelopes")
-        synergies = [Channel(label, "Synergy") for label in self.synergies.labels]
-        muscles = [Channel(label, "Envelope") for label in self.emg.channels]
-        outputs = [
-            self._output("activations", synergies, envelopes.rate_hz, [envelopes.input]),
-            self._output("envelopes", muscles, envelopes.rate_hz, [envelopes.input]),
-        ]
-        if self.paretic is not None and self.protocol.paretic is not None:
-            key = self.paretic.electrodes.input
-            indices = [Channel(label, "FSRI") for label in ("fsri", *self.synergies.labels)]
-            rate_hz = min(self.protocol.paretic.rate_hz, self.emg.rate_hz)
-            outputs.append(self._output("paretic", synergies, self.paretic.rate_hz, [key]))
-            outputs.append(self._output("fsri", indices, rate_hz, [envelopes.input, key]))
+        outputs = self._muscle_outputs() if self.emg else []
+        if self.eeg and self.eeg.has_components:
+            channels = [Channel(label, "Component") for label in self.eeg.labels]
+            rate_hz = min(self.eeg.rate_hz, COMPONENT_RATE_HZ)
+            outputs.append(self._output("components", channels, rate_hz, [self.eeg.electrodes.input]))
         outputs += [self._decoder_output(name) for name in self.decoders]
         return {output.name: output for output in outputs}
 
+    def _muscle_outputs(self) -> list[Output]:
+        (limb, synergies), feed = self.muscles(), self.feed("envelopes")
+        channels = [Channel(label, "Synergy") for label in synergies.labels]
+        outputs = [
+            self._output("activations", channels, feed.rate_hz, [feed.input]),
+            self._output(
+                "envelopes", [Channel(label, "Envelope") for label in limb.channels], feed.rate_hz, [feed.input]
+            ),
+        ]
+        if self.paretic and self.protocol.paretic:
+            key = self.paretic.electrodes.input
+            indices = [Channel(label, "FSRI") for label in ("fsri", *synergies.labels)]
+            outputs.append(self._output("paretic", channels, self.paretic.rate_hz, [key]))
+            outputs.append(
+                self._output("fsri", indices, min(self.protocol.paretic.rate_hz, limb.rate_hz), [feed.input, key])
+            )
+        return outputs
+
     def _decoder_output(self, name: str) -> Output:
         decoder, settings = self.decoders[name], self.protocol.decoders[name]
-        feed = self.feed(settings.input)
+        feed = self.decoder_feed(name)
         if isinstance(decoder, LagDecoder):
             return self._output(name, decoder.targets, feed.rate_hz, [feed.input], kind="lag")
         channels = [Channel(label, "Decision") for label in ("class", "confidence", "strength")]

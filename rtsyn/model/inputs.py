@@ -64,7 +64,8 @@ class Input(Part):
         if candidates:
             raise RtsynError(
                 f"{recording.name} has several streams that could be the model's {self.stream.name!r}: "
-                f"{listing(selectors([stream.description for stream in candidates]))}. Record only the one that was calibrated."
+                f"{listing(selectors([stream.description for stream in candidates]))}. "
+                "Record only the one that was calibrated."
             )
         return None
 

@@ -39,8 +39,9 @@ class Model(Fitted):
             "outputs": {name: output.labels for name, output in self.outputs.items()},
             "rates_hz": {name: output.rate_hz for name, output in self.outputs.items()},
             "delays_s": {name: output.delay_s for name, output in self.outputs.items()},
-            "synergies": self._synergy_summary(),
-            "pairs": dict(zip(self.emg.channels, self.paretic.channels, strict=True)) if self.paretic else {},
+            "synergies": self._synergy_summary() if self.emg else None,
+            "eeg": self._eeg_summary() if self.eeg else None,
+            "pairs": dict(zip(self.muscles()[0].channels, self.paretic.channels, strict=True)) if self.paretic else {},
             "scores": {name: self._score_summary(name) for name in self.decoders},
             "commands": {
                 name: [{"term": t.written, "output": t.output, "channel": t.channel, "weight": t.weight} for t in terms]
@@ -50,21 +51,39 @@ class Model(Fitted):
         }
 
     def _synergy_summary(self) -> dict[str, Any]:
-        synergies = self.synergies
+        limb, synergies = self.muscles()
         return {
             "count": len(synergies.weights),
-            "channels": self.emg.channels,
+            "channels": limb.channels,
             "weights": synergies.weights.tolist(),
             "r2": synergies.r2,
             "vaf": synergies.vaf,
             "count_by_rule": synergies.choices,
         } | ({} if synergies.delays_s is None else {"delays_s": synergies.delays_s.tolist()})
 
+    def _eeg_summary(self) -> dict[str, Any]:
+        cap = self.cap()
+        return {
+            "channels": cap.channels,
+            "eog": cap.eog,
+            "eyes": cap.eyes,
+            "components": cap.origins if cap.has_components else [],
+        }
+
     def _score_summary(self, name: str) -> dict[str, Any]:
         decoder = self.decoders[name]
         if isinstance(decoder, ClassDecoder):
-            return {"kind": "classes", "labels": decoder.labels, "method": decoder.method, **decoder.score.model_dump()}
-        return {"kind": "lag", "targets": [target.label for target in decoder.targets], **decoder.score.model_dump()}
+            return {
+                "kind": "classes",
+                "labels": decoder.labels,
+                "method": decoder.method,
+                **decoder.score.model_dump(exclude_none=True),
+            }
+        return {
+            "kind": "lag",
+            "targets": [target.label for target in decoder.targets],
+            **decoder.score.model_dump(exclude_none=True),
+        }
 
 
 def load(path: str | Path) -> Model:

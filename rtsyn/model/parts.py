@@ -137,14 +137,62 @@ class SynergySet(Part):
         return [f"S{number}" for number in range(1, len(self.weights) + 1)]
 
 
+class Cap(Part):
+    """From EEG to signals for decoders. ``electrodes`` ends with the ``eog`` channels.
+
+    ``band`` is the upper edge of the protocol's band, and ``slow`` the further low-pass for lags. ``matrix`` is all
+    spatial steps in one. ``origins`` names each signal's channel or region, and ``eyes`` how those were removed.
+    """
+
+    electrodes: Electrodes
+    eog: list[str]
+    rate_hz: Rate
+    band: Filter
+    slow: Filter
+    matrix: Numbers
+    origins: list[str] = Field(min_length=1)
+    eyes: Literal["regression", "ica", "none"] = "none"
+    has_components: bool = False
+
+    @model_validator(mode="after")
+    def _agrees_in_size(self) -> Self:
+        self.expect((len(self.electrodes.channels), len(self.origins)), "matrix")
+        return self
+
+    @property
+    def channels(self) -> list[str]:
+        return [label for label in self.electrodes.channels if label not in self.eog]
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"C{number}" for number in range(1, len(self.origins) + 1)]
+
+
+class Band(Part):
+    """Spatial filters and a band of EEG, whose features are means over ``bins`` of time, or with none log power."""
+
+    filter: Filter
+    matrix: Numbers
+    bins: int = Field(ge=0, le=10_000)
+
+    @model_validator(mode="after")
+    def _is_a_matrix(self) -> Self:
+        self.expect((None, None), "matrix")
+        return self
+
+
 class ClassScore(Part):
-    """Over held-out windows. ``chance`` is the share of the commonest class; ``confusion`` is cued × decoded."""
+    """Over held-out windows. ``chance`` is the share of the commonest class; ``confusion`` is cued × decoded.
+
+    For EEG, ``eyes_alone`` is the balanced accuracy that the channels at the eyes reach alone.
+    """
 
     accuracy: float
     chance: float
     balanced_accuracy: float
     confusion: list[list[int]]
     folds: int
+    eyes_alone: float | None = None
 
 
 class ClassDecoder(Part):
@@ -156,7 +204,8 @@ class ClassDecoder(Part):
     kind: Literal["classes"] = "classes"
     labels: list[str] = Field(min_length=2)
     method: Literal["lda", "sparse-logistic"]
-    features: FeatureSet
+    features: FeatureSet | Literal["bands"]
+    bands: list[Band] = Field([], max_length=16)
     window_s: float = Field(ge=0.02, le=10)
     scale: Numbers
     means: Numbers
@@ -176,16 +225,22 @@ class ClassDecoder(Part):
         self.expect((len(self.labels), len(self.scale)), "efforts")
         if np.shape(self.score.confusion) != (len(self.labels),) * 2:
             raise ValueError("the confusion matrix does not fit the classes")
+        if (self.features == "bands") != bool(self.bands) or (self.bands and len(self.scale) != 1):
+            raise ValueError("the bands do not fit the features")
         return self
 
 
 class LagScore(Part):
-    """Held-out, for each target. ``chance_r`` is the 95th percentile of r over shuffles of trials."""
+    """Held-out, for each target. ``chance_r`` is the 95th percentile of r over shuffles of trials.
+
+    For EEG, ``eyes_alone`` is the r that the channels at the eyes reach alone.
+    """
 
     r: list[float]
     r2: list[float]
     chance_r: list[float]
     folds: int
+    eyes_alone: list[float] | None = None
 
 
 class LagDecoder(Part):
@@ -205,7 +260,10 @@ class LagDecoder(Part):
         self.expect((len(self.targets),), "offsets")
         if not 1 <= len(self.weights) <= 200:
             raise ValueError("the number of lags is out of range")
-        if {len(self.score.r), len(self.score.r2), len(self.score.chance_r)} != {len(self.targets)}:
+        score = self.score
+        if {len(scores) for scores in (score.r, score.r2, score.chance_r, score.eyes_alone or score.r)} != {
+            len(self.targets)
+        }:
             raise ValueError("the scores do not fit the targets")
         return self
 

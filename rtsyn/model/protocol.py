@@ -19,6 +19,7 @@ def _as_texts(value: Any) -> Any:
 Texts = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_as_texts), Field(min_length=1)]
 Seconds = Annotated[float, Field(gt=0, le=600)]
 Hertz = Annotated[float, Field(ge=0.01, le=200_000)]
+Mains = Literal["auto", "none"] | Annotated[float, Field(ge=0, le=1000)]
 OutputRate = Annotated[float, Field(ge=1, le=2000)]
 
 
@@ -33,8 +34,9 @@ class Source(Section):
     channels: Texts | None = None
 
 
-class Band(Source):
+class Filtered(Source):
     band_hz: tuple[Hertz, Hertz]
+    mains_hz: Mains = "auto"
 
     @field_validator("band_hz")
     @classmethod
@@ -54,10 +56,10 @@ class Cues(Section):
     map: dict[str, str] = {}
 
 
-class Emg(Band):
+class Emg(Filtered):
+    enabled: bool | Literal["auto"] = True
     band_hz: tuple[Hertz, Hertz] = (20.0, 450.0)
     filter: Literal["butterworth", "fir"] = "butterworth"
-    mains_hz: Literal["auto", "none"] | Annotated[float, Field(ge=0, le=1000)] = "auto"
     stimulation_hz: Hertz | None = None
     envelope: Literal["bayes", "lowpass", "rms", "given"] = "bayes"
     lowpass_hz: float = Field(5.0, ge=0, le=1000)
@@ -85,6 +87,23 @@ class Paretic(Source):
     rate_hz: OutputRate = 10.0
 
 
+class Eeg(Filtered):
+    band_hz: tuple[Hertz, Hertz] = (0.2, 40.0)
+    slow_hz: Hertz = 1.0
+    eog: Literal["auto", "ica", "none"] | Texts = Field("auto", union_mode="left_to_right")
+    reference: Literal["average", "none"] | Texts = Field("average", union_mode="left_to_right")
+    prefer: Texts | None = None
+    sources: Literal["none", "variational", "minimum-norm"] = "none"
+    lead_field: str | None = None
+    regions: Literal["motor", "all"] = "motor"
+    components: int = Field(0, ge=0, le=512)
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _takes_yes_or_no(cls, sources: Any) -> Any:
+        return ("variational" if sources else "none") if isinstance(sources, bool) else sources
+
+
 class Decoder(Section):
     """Settings that are None take a default that suits the kind and the input."""
 
@@ -94,6 +113,8 @@ class Decoder(Section):
     optional: bool = False
     method: Literal["sparse-logistic", "lda"] | None = None
     window_s: float | None = Field(None, ge=0.02, le=10)
+    features: Literal["rhythms", "samples"] = "rhythms"
+    epochs: bool = False
     rate_hz: OutputRate = 25.0
     min_confidence: float = Field(0.7, ge=0, le=1)
     votes: int = Field(3, ge=1, le=1000)
@@ -113,6 +134,8 @@ class Decoder(Section):
             raise ValueError('kind "classes" takes target "cues"; kind "lag" takes "motion" or "activations"')
         if self.kind == "lag" and self.input == "emg":
             raise ValueError('raw EMG has no linear relation to a target: use input "envelopes" or "activations"')
+        if self.epochs and (self.kind, self.input) != ("classes", "eeg"):
+            raise ValueError('epochs are for kind "classes" with input "eeg"')
         return self
 
 
@@ -153,9 +176,29 @@ class Protocol(Section):
     emg: Emg = Emg()
     synergies: Synergies = Synergies()
     paretic: Paretic | None = None
+    eeg: Eeg | None = None
     motion: Source = Source()
     decoders: dict[str, Decoder] = {}
     command: dict[str, Command] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_sections(cls, values: Any) -> Any:
+        """[eeg] without [emg] is a model of EEG alone, and a decoder of EEG implies [eeg]."""
+        if not isinstance(values, dict):
+            return values
+        decoders = values.get("decoders")
+        tables = [table for table in decoders.values() if isinstance(table, dict)] if isinstance(decoders, dict) else []
+        if "eeg" in values and "emg" not in values and "paretic" not in values:
+            needed = any(table.get("input") != "eeg" or table.get("target") == "activations" for table in tables)
+            return {**values, "emg": {"enabled": needed}}
+        return {"eeg": {}, **values} if any(table.get("input") == "eeg" for table in tables) else values
+
+    @model_validator(mode="after")
+    def _has_a_signal(self) -> Self:
+        if self.emg.enabled is not True and (self.eeg is None or self.paretic is not None):
+            raise ValueError("emg.enabled must be true, unless the protocol has [eeg] and no [paretic]")
+        return self
 
     @field_validator("decoders")
     @classmethod

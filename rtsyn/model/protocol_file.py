@@ -67,8 +67,10 @@ def _read_document(source: str | Path) -> dict[str, Any]:
 
 
 def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
-    """A protocol names its pictures from its own folder, wherever the command is run."""
-    cues = document.get("cues")
+    """A protocol names its pictures and its lead field from its own folder, wherever the command is run."""
+    cues, eeg = document.get("cues"), document.get("eeg")
+    if isinstance(eeg, dict) and isinstance(eeg.get("lead_field"), str):
+        eeg["lead_field"] = str(folder / eeg["lead_field"])
     pictures = cues.get("pictures") if isinstance(cues, dict) else None
     if isinstance(pictures, dict):
         pictures.update({task: str(folder / name) for task, name in pictures.items() if isinstance(name, str)})
@@ -91,7 +93,7 @@ def _apply(document: dict[str, Any], key: str, value: Any) -> None:
 def _explain(error: ValidationError) -> str:
     first = error.errors()[0]
     path, known = _locate(first["loc"])
-    key = ".".join(path)
+    key = ".".join(path) or "its sections"
     if first["type"] == "extra_forbidden":
         close = difflib.get_close_matches(path[-1], known, n=1)
         remedy = f"Did you mean {close[0]}?" if close else f"Known here: {listing(known, 20)}."

@@ -5,7 +5,7 @@ import numpy as np
 from rtsyn.core.kernel import kernel
 from rtsyn.core.streams import Array
 
-# Where faults follow each other, the highest code names the episode: an electrode that jumps and then lies flat is flat.
+# Where faults follow each other the highest code names them: an electrode that jumps and then lies flat is flat.
 SETTLING, MISSING, ABSURD, NOISY, CLIPPING, FLAT, RECOVERED = range(1, 8)
 FAULT_NAMES = {MISSING: "not a number", ABSURD: "out of range", NOISY: "noisy", CLIPPING: "clipping", FLAT: "flat"}
 

@@ -29,7 +29,7 @@ def _scale(levels: Array, calibrated: Array, scale: Array, pace: float, baseline
 
 
 class Scaler:
-    """max(level − baseline, 0) / scale. With ``track``, the baseline slowly follows the level while all muscles rest."""
+    """max(level − baseline, 0) / scale. With ``track``, the baseline slowly follows the level while all rest."""
 
     def __init__(self, baseline: Array, scale: Array, rate_hz: float, track: bool = False) -> None:
         self._calibrated, self._scale = baseline, scale

@@ -35,9 +35,10 @@ class WindowNode(Node):
         self._names = f"{name}.features", f"{name}.levels"
         length = max(int(window_s * feed.rate_hz + 1e-6), 2)
         self._windows = SlidingWindows(length, feed.width, feed.rate_hz, rate_hz)
-        self.features = WindowFeatures(kind, length, feed.rate_hz, scale)
+        self._features = WindowFeatures(kind, length, feed.rate_hz, scale)
+        self.count = self._features.count
         self._nothing = (
-            Chunk(np.empty((0, self.features.count)), np.empty(0)),
+            Chunk(np.empty((0, self.count)), np.empty(0)),
             Chunk(np.empty((0, feed.width)), np.empty(0)),
         )
 
@@ -51,7 +52,7 @@ class WindowNode(Node):
             signals[self._names[0]], signals[self._names[1]] = self._nothing
             return
         levels = np.array([np.abs(window).sum(axis=0) for window in windows]) / (len(windows[0]) * self._scale)
-        signals[self._names[0]] = Chunk(np.array([self.features(window) for window in windows]), times[ticks])
+        signals[self._names[0]] = Chunk(np.array([self._features(window) for window in windows]), times[ticks])
         signals[self._names[1]] = Chunk(levels, times[ticks])
 
 
@@ -68,7 +69,7 @@ class ClassNode(Node):
     def __init__(self, name: str, inputs: frozenset[str], decoder: ClassDecoder, settings: Decoder) -> None:
         self.inputs, self._name, self._decoder = inputs, name, decoder
         self._features, self._levels = f"{name}.features", f"{name}.levels"
-        self._vote = Vote(settings.min_confidence, settings.votes)
+        self._vote = Vote(settings.min_confidence, 1 if settings.epochs else settings.votes)
         sizes = np.maximum((decoder.efforts**2).sum(axis=1, keepdims=True), 1e-12)
         moves = np.array([[label != REST] for label in decoder.labels])
         # The last row serves NO_CLASS.

@@ -1,0 +1,94 @@
+"""``engine.push`` of 10 ms at 2 kHz, health checks on, against the same filters and projection in SciPy and ezmsg.
+
+The peers compute a low-pass envelope and check nothing. The contestants take turns, so that they share the machine's load.
+"""
+
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
+
+import numpy as np
+from scipy import optimize, signal
+
+import rtsyn
+from tools.benchmarks.work import SYNERGIES_ALONE, session
+
+RATE_HZ, CHUNK, TURN = 2000, 20, 100
+Step = Callable[[np.ndarray, np.ndarray], object]
+
+
+def scipy_loop(model: rtsyn.Model) -> Step:
+    limb, synergies = model.muscles()
+    band, smoothing, weights = limb.electrodes.filter.sos, limb.smoothing.sos, np.ascontiguousarray(synergies.weights.T)
+    states = [np.zeros((len(sos), 2, len(limb.channels))) for sos in (band, smoothing)]
+
+    def step(samples: np.ndarray, times: np.ndarray) -> object:
+        filtered, states[0] = signal.sosfilt(band, samples, axis=0, zi=states[0])
+        levels, states[1] = signal.sosfilt(smoothing, np.abs(filtered), axis=0, zi=states[1])
+        return optimize.nnls(weights, np.maximum(levels[-1] - limb.rest, 0) / limb.scale)[0]
+
+    return step
+
+
+def ezmsg_loop(model: rtsyn.Model) -> Step:
+    """ezmsg-sigproc has no NNLS, so SciPy's follows its filters."""
+    from ezmsg.sigproc.downsample import DownsampleTransformer
+    from ezmsg.sigproc.filter import FilterTransformer
+    from ezmsg.sigproc.math.abs import AbsTransformer
+    from ezmsg.util.messages.axisarray import AxisArray
+
+    limb, synergies = model.muscles()
+    weights = np.ascontiguousarray(synergies.weights.T)
+    stages = [
+        FilterTransformer(coefs=limb.electrodes.filter.sos, coef_type="sos"),
+        AbsTransformer(),
+        FilterTransformer(coefs=limb.smoothing.sos, coef_type="sos"),
+        DownsampleTransformer(factor=CHUNK),
+    ]
+
+    def step(samples: np.ndarray, times: np.ndarray) -> object:
+        message = AxisArray(samples, dims=["time", "ch"], axes={"time": AxisArray.TimeAxis(RATE_HZ, times[0])})
+        for stage in stages:
+            message = stage(message)
+        return optimize.nnls(weights, np.maximum(message.data[-1] - limb.rest, 0) / limb.scale)[0]
+
+    return step
+
+
+def engine_loop(model: rtsyn.Model) -> Step:
+    engine = model.engine()
+    return lambda samples, times: engine.push("emg", samples, times)
+
+
+def measure() -> list[tuple[str, str]]:
+    figures = [] if find_spec("ezmsg") else [("ezmsg-sigproc", "not installed; pip install ezmsg-sigproc")]
+    for channels in (16, 64, 256):
+        recording = session(muscles=channels, rate_hz=RATE_HZ)
+        lowpass = rtsyn.calibrate(recording, SYNERGIES_ALONE, {"emg.envelope": "lowpass"})
+        steps = {
+            "SciPy": scipy_loop(lowpass),
+            **({"ezmsg": ezmsg_loop(lowpass)} if find_spec("ezmsg") else {}),
+            "rtsyn, low-pass": engine_loop(lowpass),
+            "rtsyn, Bayes": engine_loop(rtsyn.calibrate(recording, SYNERGIES_ALONE)),
+            "rtsyn, Bayes and classifier": engine_loop(rtsyn.calibrate(recording, settings={"synergies.count": 4})),
+        }
+        spent_us = _race(steps, recording.streams[0].samples, recording.streams[0].times)
+        for name, times_us in spent_us.items():
+            median, worst = np.percentile(times_us, [50, 99])
+            ratio = np.median(spent_us["SciPy"]) / median
+            figures.append(
+                (f"{channels} channels, {name}", f"{median:.0f} µs, p99 {worst:.0f} µs; {ratio:.1f} × SciPy's speed")
+            )
+    return figures
+
+
+def _race(steps: dict[str, Step], samples: np.ndarray, times: np.ndarray) -> dict[str, list[float]]:
+    chunks = [(samples[at : at + CHUNK], times[at : at + CHUNK]) for at in range(0, len(times) - CHUNK, CHUNK)]
+    spent_us: dict[str, list[float]] = {name: [] for name in steps}
+    for first in range(0, len(chunks), TURN):
+        for name, step in steps.items():
+            for chunk in chunks[first : first + TURN]:
+                start = time.perf_counter()
+                step(*chunk)
+                spent_us[name].append(1e6 * (time.perf_counter() - start))
+    return {name: times_us[TURN:] for name, times_us in spent_us.items()}

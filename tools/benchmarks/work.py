@@ -1,0 +1,16 @@
+"""Simulated work that several benchmarks share."""
+
+from typing import Any
+
+import rtsyn
+from rtsyn.core.cues import plan_session
+from rtsyn.model.protocol import Protocol
+from rtsyn.sim.session import record_session
+from rtsyn.sim.subject import VirtualSubject
+
+SYNERGIES_ALONE = Protocol.model_validate({"synergies": {"count": 4, "max_count": 4}})
+
+
+def session(repetitions: int = 2, hold_s: float = 2.0, **subject: Any) -> rtsyn.Recording:
+    person = VirtualSubject(**subject)
+    return record_session(person, plan_session(person.tasks, repetitions, hold_s, hold_s))
