@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import rtsyn
+from rtsyn.core.cues import CUE_STREAM
+from tests.live.rig import Client, command, outlet, wait_for
+
+
+def test_a_file_holds_a_cued_session_of_about_two_minutes(cli, tmp_path):
+    assert cli("simulate", "-o", tmp_path / "a.xdf").code == 0
+    recording = rtsyn.read(tmp_path / "a.xdf")
+    assert 100 < recording.streams[0].duration_s < 140
+    assert recording.streams[0].description.origin == "simulate"
+    assert {event.text for event in recording.markers[0].events} == {"rest", "open", "close", "flex", "extend"}
+    assert "--force" in cli("simulate", "-o", tmp_path / "a.xdf").err
+
+
+def test_the_flags_shape_the_subject(cli, tmp_path):
+    def simulated(*flags):
+        assert cli("simulate", "-o", tmp_path / "a.xdf", "--force", "--seconds", 4, *flags).code == 0
+        return {stream.description.name: stream.samples for stream in rtsyn.read(tmp_path / "a.xdf").streams}
+
+    plain, full = simulated()["emg"], simulated("--paretic", 0.5, "--eeg", "--motion")
+    assert (plain.shape, full["emg"].shape, set(full)) == ((4000, 8), (4000, 16), {"emg", "eeg", "motion"})
+    assert (simulated()["emg"] == plain).all()
+    assert (simulated("--seed", 1)["emg"] != plain).any()
+    assert (simulated("--stimulation")["emg"] != plain).any()
+
+
+@pytest.mark.parametrize("options", [["--paretic", 2], ["--seconds", 0], ["--seed", -1], ["-o", "a.csv"]])
+def test_bad_settings_are_refused(cli, tmp_path, monkeypatch, options):
+    monkeypatch.chdir(tmp_path)
+    assert cli("simulate", "-o", "a.xdf", *options).code == 2
+    assert not list(tmp_path.iterdir())
+
+
+def test_live_it_follows_a_leaders_cues_and_otherwise_its_own():
+    leader = outlet(CUE_STREAM, ["cue"], 0, "Markers", "string")
+    with command("simulate"), Client("emg") as emg, Client("cues") as own:
+        wait_for(leader.have_consumers)
+        emg.wait_more(300)
+        resting, own_count = np.diff(emg.rows[-200:], axis=0).std(), len(own)
+        leader.push_sample(["close"])
+        wait_for(lambda: np.diff(emg.rows[-200:], axis=0).std() > 3 * resting, 10)
+        assert len(own) == own_count
+        del leader
+        own.wait_until(lambda row: row == ["rest"])
+    np.testing.assert_allclose(np.diff(emg.times), 0.001, atol=1e-6)

@@ -1,0 +1,185 @@
+"""Amplifier-to-client latency against bare relays and mne-lsl, CPU use, and the time to the first outlet.
+
+Each contender is a process of its own, fed 10 ms chunks of 16 channels at 2 kHz. They take turns, with the others
+suspended, so that all meet the same load. Run as a module, this file is one of the relays.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from rtsyn.live.lsl import keep_local, library
+
+CHANNELS, RATE_HZ, CHUNK = 16, 2000.0, 20
+TURNS, SETTLING_CHUNKS, TIMED_CHUNKS = 6, 100, 200
+TITLES = {
+    "rtsyn": "rtsyn run",
+    "relay": "bare pylsl relay",
+    "newest": "bare pylsl relay of the newest sample alone",
+    "mne": "mne-lsl (band-pass, notch, envelope, NNLS)",
+}
+
+
+def measure() -> list[tuple[str, str]]:
+    import rtsyn
+    from rtsyn.core.cues import plan_session
+    from rtsyn.sim.session import record_session
+    from rtsyn.sim.subject import VirtualSubject
+
+    keep_local()
+    subject = VirtualSubject(muscles=CHANNELS, rate_hz=RATE_HZ)
+    recording = record_session(subject, plan_session(subject.tasks, 2, 2.0, 1.5))
+    (stream,) = recording.streams
+    with tempfile.TemporaryDirectory() as folder:
+        model = Path(folder) / "model.rtsyn"
+        rtsyn.calibrate(recording, settings={"synergies.count": 4}).save(model)
+        samples = stream.samples.astype(np.float32)
+        return _latencies(model, samples, stream.description.labels) + _start_times(model)
+
+
+def _latencies(model: Path, samples: np.ndarray, labels: list[str]) -> list[tuple[str, str]]:
+    names = [name for name in TITLES if name != "mne" or find_spec("mne_lsl")]
+    with ExitStack() as stack:
+        contenders = {name: _Contender(stack, name, model, labels) for name in names}
+        for _ in range(TURNS):
+            for contender in contenders.values():
+                contender.take_turn(samples)
+    medians_s = {name: np.median(contender.delays_s) for name, contender in contenders.items()}
+    figures = [
+        (
+            f"Latency, {TITLES[name]}",
+            f"median {1e3 * medians_s[name]:.2f} ms, 99th percentile {1e3 * np.percentile(each.delays_s, 99):.2f} ms; "
+            f"{each.cpu_s / (TURNS * TIMED_CHUNKS * CHUNK / RATE_HZ):.0%} of a core",
+        )
+        for name, each in contenders.items()
+    ]
+    return figures + [
+        (f"Median latency, rtsyn / {TITLES[name]}", f"{medians_s['rtsyn'] / medians_s[name]:.2f}") for name in names[1:]
+    ]
+
+
+class _Contender:
+    """A source, the process under test, and a client of its output."""
+
+    def __init__(self, stack: ExitStack, name: str, model: Path, labels: list[str]) -> None:
+        lsl = library()
+        info = lsl.StreamInfo(f"{name}-in", "EMG", CHANNELS, RATE_HZ, "float32", name)
+        info.set_channel_labels(labels)
+        self.name = name
+        self.source = lsl.StreamOutlet(info)
+        service = ["rtsyn", "run", str(model), "--local", "--stream", "rtsyn-in"]
+        self.process = stack.enter_context(_started(service if name == "rtsyn" else ["tools.benchmarks.latency", name]))
+        (found,) = lsl.resolve_byprop("name", f"{name}-activations", timeout=120)
+        self.client = lsl.StreamInlet(found, recover=False, as_numpy=True)
+        self.client.info(10)
+        self.client.open_stream(10)
+        self.source.wait_for_consumers(10)
+        self.process.suspend()
+        self.delays_s: list[float] = []
+        self.cpu_s = 0.0
+
+    def take_turn(self, samples: np.ndarray) -> None:
+        clock, chunk_s = library().local_clock, CHUNK / RATE_HZ
+        # A relay has delivered once the chunk's last sample is there; the others answer a chunk with one sample.
+        reach_s = 0.5 / RATE_HZ if self.name in ("relay", "newest") else chunk_s - 0.5 / RATE_HZ
+        self.process.resume()
+        start = clock() + 0.2
+        for number in range(SETTLING_CHUNKS + TIMED_CHUNKS):
+            if number == SETTLING_CHUNKS:
+                self.cpu_s -= _cpu_s(self.process)
+            stamp = start + number * chunk_s
+            time.sleep(max(stamp - clock(), 0.0))
+            pushed_at = clock()
+            self.source.push_chunk(samples[number * CHUNK : (number + 1) * CHUNK], stamp)
+            while clock() < pushed_at + (0.1 if number >= SETTLING_CHUNKS else chunk_s / 2):
+                _, stamps = self.client.pull_chunk(chunk_s / 2, min_samples=1)
+                if len(stamps) and stamps[-1] > stamp - reach_s:
+                    break
+            if number >= SETTLING_CHUNKS:
+                self.delays_s.append(clock() - pushed_at)
+        self.cpu_s += _cpu_s(self.process)
+        self.process.suspend()
+
+
+def _start_times(model: Path) -> list[tuple[str, str]]:
+    cache = {"NUMBA_CACHE_DIR": str(model.parent / "kernels")}
+    # A folder inside a file cannot be written, whoever the user is.
+    nowhere = {"NUMBA_CACHE_DIR": str(model / "kernels"), "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    figures = []
+    for title, variables in (("cold", cache), ("read-only", nowhere), ("warm", cache)):
+        start = time.perf_counter()
+        with _started(["rtsyn", "run", str(model), "--local"], variables) as service:
+            assert service.stdout.readline().startswith(b"Publishing")
+            figures.append((f"Time to the first outlet, kernel cache {title}", f"{time.perf_counter() - start:.1f} s"))
+            if title == "warm":
+                time.sleep(1.0)
+                before_s = _cpu_s(service)
+                time.sleep(10.0)
+                figures.append(("CPU while waiting for a source", f"{(_cpu_s(service) - before_s) / 10:.1%} of a core"))
+    return figures
+
+
+def _cpu_s(process: psutil.Process) -> float:
+    return sum(process.cpu_times()[:2])
+
+
+@contextmanager
+def _started(arguments: list[str], variables: dict[str, str] | None = None) -> Iterator[psutil.Popen]:
+    with psutil.Popen(
+        [sys.executable, "-m", *arguments],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | (variables or {}),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def _relay(name: str) -> None:
+    lsl = library()
+    inlet = lsl.StreamInlet(lsl.resolve_byprop("name", f"{name}-in")[0], as_numpy=True)
+    inlet.open_stream()
+    outlet = lsl.StreamOutlet(lsl.StreamInfo(f"{name}-activations", "", CHANNELS, RATE_HZ, "float32", ""))
+    while True:
+        samples, stamps = inlet.pull_chunk(1.0, min_samples=1)
+        if len(stamps):
+            outlet.push_chunk(samples if name == "relay" else samples[-1:], stamps[-1])
+
+
+def _mne_chain() -> None:
+    from mne_lsl.lsl import StreamInfo, StreamOutlet
+    from mne_lsl.stream import StreamLSL
+    from scipy.optimize import nnls
+    from scipy.signal import butter, sosfilt
+
+    # Manual acquisition and a short buffer: its own thread would add a second wait, and it rolls the whole buffer.
+    stream = StreamLSL(bufsize=0.5, name="mne-in").connect(acquisition_delay=None)
+    stream.filter(20, 450, picks="all").notch_filter(50, picks="all")
+    outlet = StreamOutlet(StreamInfo("mne-activations", "", 4, 100.0, "float32", "mne"))
+    weights = np.random.default_rng(0).random((CHANNELS, 4))
+    lowpass = butter(2, 5.0, fs=RATE_HZ, output="sos")
+    state = np.zeros((len(lowpass), CHANNELS, 2))
+    while True:
+        stream.acquire()
+        if count := min(stream.n_new_samples, stream.n_buffer):
+            samples, stamps = stream.get_data(count / RATE_HZ)
+            envelopes, state = sosfilt(lowpass, np.abs(samples), zi=state)
+            outlet.push_sample(nnls(weights, envelopes[:, -1])[0].astype(np.float32), stamps[-1])
+        else:
+            time.sleep(0.001)  # its default polling interval
+
+
+if __name__ == "__main__":
+    _mne_chain() if sys.argv[1] == "mne" else _relay(sys.argv[1])
