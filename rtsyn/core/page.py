@@ -130,7 +130,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
-    """``facts`` are a few headline figures by name. ``grade`` heads the ``warnings``."""
+    """``facts`` are a few headline figures by name, each with an optional second line. ``grade`` heads the warnings."""
 
     title: str
     lead: str = ""

@@ -13,10 +13,18 @@ from rtsyn.fit.trials import UNLABELLED
 from rtsyn.methods.structure import Indices
 from rtsyn.model.limb_pair import TRIAL_MARGIN_S
 from rtsyn.ui.report.html import write_page
-from rtsyn.ui.report.shared import SIMULATED, counted, fixed, is_simulated, mean_course, notes_section, protocol_section
+from rtsyn.ui.report.shared import (
+    SIMULATED,
+    counted,
+    fixed,
+    is_simulated,
+    mean_course,
+    notes_section,
+    protocol_section,
+    thinned,
+)
 
 _MOST_PANELS = 10
-_MOST_POINTS = 300
 
 
 def write_assessment_report(
@@ -82,13 +90,13 @@ def _cautions(visits: dict[str, Assessment]) -> list[str]:
 
 def _facts(visits: Sequence[Assessment]) -> dict[str, str]:
     first, last = visits[0], visits[-1]
+    interval = f"\n95%: {_interval_text(last)}" if np.isfinite(_interval(last)[0]) else ""
     facts = {
-        "FSRI" + ", latest visit" * (len(visits) > 1): fixed(last.fsri["global"]),
-        "95 % interval": _interval_text(last),
-        "Out of step": fixed(last.fsri["out_of_step"]),
+        "FSRI" + ", latest visit" * (len(visits) > 1): fixed(last.fsri["global"]) + interval,
+        "Out of step": f"{fixed(last.fsri['out_of_step'])}\ntrials mismatched",
     }
     if len(visits) > 1:
-        facts["Change since visit 1"] = fixed(last.fsri["global"] - first.fsri["global"], "+.2f")
+        facts["Change"] = fixed(last.fsri["global"] - first.fsri["global"], "+z.2f") + "\nsince visit 1"
     return facts | {
         "Baseline": "subtracted" if last.reference.protocol.emg.baseline else "not subtracted",
         "Trials kept": f"{len(last.activations)} of {len(last.trials)}",
@@ -98,7 +106,7 @@ def _facts(visits: Sequence[Assessment]) -> dict[str, str]:
 def _fsri_section(visits: dict[str, Assessment]) -> Section:
     found = [visit.fsri for visit in visits.values()]
     reference = next(iter(visits.values())).reference
-    tasks, labels = sorted({task for fsri in found for task in fsri["tasks"]}), reference.synergies.labels
+    tasks, labels = sorted({task for fsri in found for task in fsri["tasks"]}), reference.muscles()[1].labels
     baseline = reference.protocol.emg.baseline
     text = (
         "The functional synergy recruitment index is 1 where the paretic limb recruits each synergy with the healthy "
@@ -113,7 +121,7 @@ def _fsri_section(visits: dict[str, Assessment]) -> Section:
     if len(visits) > 1:
         low, high = np.transpose([_interval(visit) for visit in visits.values()])
         series = [
-            Series("FSRI, with its 95 % interval", [fsri["global"] for fsri in found], low, high),
+            Series("FSRI, with its 95% interval", [fsri["global"] for fsri in found], low, high),
             Series("out of step", [fsri["out_of_step"] for fsri in found], muted=True),
         ]
         items.append(Lines("FSRI by visit", list(visits), series, y_label="FSRI", y_range=(0, 1)))
@@ -121,8 +129,6 @@ def _fsri_section(visits: dict[str, Assessment]) -> Section:
         if groups != [UNLABELLED]:
             series = [Series(name, row) for name, row in zip(visits, values, strict=True)]
             items.append(Bars(f"FSRI by {title}", groups, series, "FSRI", y_range=(0, 1)))
-    if len(items) == 3:  # the two bar charts belong side by side
-        items = [*items[1:], items[0]]
     figures = {
         "Overall": [fsri["global"] for fsri in found],
         "Out of step": [fsri["out_of_step"] for fsri in found],
@@ -131,12 +137,13 @@ def _fsri_section(visits: dict[str, Assessment]) -> Section:
     }
     change = ["change"] * (len(visits) > 1)
     rows = [
-        [name, *map(fixed, row), *(fixed(row[-1] - row[0], "+.2f") for _ in change)] for name, row in figures.items()
+        [name, *map(fixed, row), *(fixed(row[-1] - row[0], "+z.2f") for _ in change)] for name, row in figures.items()
     ]
-    rows.insert(1, ["95 % interval", *map(_interval_text, visits.values()), *("" for _ in change)])
+    rows.insert(1, ["95% interval", *map(_interval_text, visits.values()), *("" for _ in change)])
     caption = (
         "The interval comes from resampling a visit's trials. It leaves out what changes from day to day, such as the "
-        "electrodes' places. A dash is an index that is not valid or was not measured."
+        "electrodes' places. Within a task, a synergy that is active in only one limb scores 0, so the overall index "
+        "can exceed every task's. A dash is an index that is not valid or was not measured."
     )
     items.append(Table("", ["FSRI", *(visits if change else ["value"]), *change], rows, caption))
     return Section("FSRI", text, items)
@@ -144,7 +151,7 @@ def _fsri_section(visits: dict[str, Assessment]) -> Section:
 
 def _activation_section(visit: Assessment, name: str) -> Section:
     kept = [trial for trial in visit.trials if not trial.artefact]
-    labels, cued = visit.reference.synergies.labels, kept[0].stretch.label != UNLABELLED
+    labels, cued = visit.reference.muscles()[1].labels, kept[0].stretch.label != UNLABELLED
     margin_s = TRIAL_MARGIN_S * cued
     lengths_s = [trial.stretch.end - trial.stretch.start + 2 * margin_s for trial in kept]
     rate_hz = sum(len(trial.envelopes) for trial in kept) / sum(lengths_s)
@@ -155,12 +162,10 @@ def _activation_section(visit: Assessment, name: str) -> Section:
     panels = []
     for synergy, label in enumerate(labels[:_MOST_PANELS]):
         task = max(courses, key=lambda task: np.nansum(courses[task][0][:, synergy]) / max(len(courses[task][0]), 1))
-        healthy, paretic = (limb[:, synergy] for limb in courses[task])
-        step = len(healthy) // _MOST_POINTS + 1
-        times = np.arange(0, len(healthy), step) / rate_hz - margin_s
-        series = [Series("healthy", healthy[::step]), Series("paretic", paretic[::step])]
+        times, both = thinned(np.column_stack([limb[:, synergy] for limb in courses[task]]), rate_hz)
+        series = [Series("healthy", both[:, 0]), Series("paretic", both[:, 1])]
         x_label = "time from the cue (s)" if cued else "time (s)"
-        panels.append(Lines(f"{label}: {task}" if cued else label, times, series, x_label, "activation"))
+        panels.append(Lines(f"{label}: {task}" if cued else label, times - margin_s, series, x_label, "activation"))
     title = "Each synergy in the task that recruits it most" if cued else "Each synergy over the recording"
     if len(labels) > _MOST_PANELS:
         title += f" (the first {_MOST_PANELS})"
@@ -171,14 +176,14 @@ def _activation_section(visit: Assessment, name: str) -> Section:
 
 
 def _weight_section(visit: Assessment, name: str) -> Section:
-    reference, healthy, paretic = visit.reference, visit.healthy, visit.paretic
+    (limb, reference), healthy, paretic = visit.reference.muscles(), visit.healthy, visit.paretic
     pairs = [f"{own} / {other}" for own, other in visit.summary()["pairs"].items()]
     items = [
         Weights(
             "The reference synergies",
-            reference.synergies.labels,
-            reference.emg.channels,
-            {"": reference.synergies.weights},
+            reference.labels,
+            limb.channels,
+            {"": reference.weights},
             caption="The healthy limb's synergies at the reference visit. FSRI projects both limbs on these.",
         )
     ]
@@ -207,7 +212,9 @@ def _structure_section(visits: dict[str, Assessment]) -> Section:
             for v in visits.values()
         ]
         rows.append([f"{index.capitalize()} (by chance)", *cells])
-    caption = "By chance is the index with the weights shuffled across muscles. An index near it shows nothing."
+    caption = (
+        "By chance is the index with the weights shuffled across muscles. An index at or below it could be accident."
+    )
     items: list[Table | str] = [Table("", ["", *(visits if len(visits) > 1 else ["value"])], rows, caption)]
     name, latest = list(visits.items())[-1]
     if latest.structure:

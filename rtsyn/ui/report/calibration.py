@@ -9,14 +9,17 @@ import numpy as np
 from rtsyn.core.errors import listing
 from rtsyn.core.page import Bars, Figure, HeatMap, Page, Section, Series, Table
 from rtsyn.core.recording import Recording
-from rtsyn.fit.verdict import LEAST_EFFORT, Excerpt, Verdict
+from rtsyn.fit.verdict import Excerpt, Verdict, duration_s
 from rtsyn.model.model import Model
 from rtsyn.model.parts import ClassDecoder, LagDecoder
+from rtsyn.ui.report.eeg import eeg_section
 from rtsyn.ui.report.html import write_page
 from rtsyn.ui.report.shared import SIMULATED, counted, fixed, is_simulated, notes_section, protocol_section
+from rtsyn.ui.report.signals import signal_section
 from rtsyn.ui.report.synergies import synergy_sections
 
-_MOST_LISTED = 16
+_EYES = "Where the eyes alone do about as well as the decoder, it may be reading gaze."
+_NO_EYE_CHECK = "There was no eye check, for want of trials or of channels at the eyes: gaze is not ruled out."
 
 
 def write_calibration_report(
@@ -31,11 +34,12 @@ def calibration_page(model: Model, recordings: Sequence[Recording], verdict: Ver
     versions = f"Fitted with {', '.join(f'{package} {number}' for package, number in model.versions.items())}."
     sections = [
         *notes_section(model.notes),
-        *(_signal_section(model, excerpt, role) for role in excerpt.limbs),
-        *synergy_sections(model, excerpt),
+        *(signal_section(model, excerpt, role) for role in excerpt.qualities),
+        *(synergy_sections(model, excerpt) if model.emg else []),
+        *([eeg_section(model, excerpt)] if model.eeg else []),
         *(_decoder_section(model, name) for name in model.decoders),
         _delay_section(model),
-        protocol_section(model.protocol, caption=versions),
+        protocol_section(model.protocol, () if model.emg else ("emg", "synergies"), versions),
     ]
     lead = [*[SIMULATED] * simulated, _describe_input(model, recordings, excerpt)]
     title = "Calibration report" + " (simulated)" * simulated
@@ -44,36 +48,40 @@ def calibration_page(model: Model, recordings: Sequence[Recording], verdict: Ver
 
 def _describe_input(model: Model, recordings: Sequence[Recording], excerpt: Excerpt) -> str:
     session = excerpt.session
-    duration_s = sum(max(stream.duration_s for stream in take.streams.values()) for take in session.takes)
+    length_s = duration_s(session)
     streams = "; ".join(
         f"{counted(len(source.needed), 'channel')} of “{source.stream.name}” at {source.stream.rate_hz:g} Hz"
         for source in model.inputs.values()
     )
-    length = f"{duration_s:.0f} s" if duration_s < 120 else f"{duration_s / 60:.1f} min"
+    length = f"{length_s:.0f} s" if length_s < 120 else f"{length_s / 60:.1f} min"
     trials = Counter(stretch.label for stretch in session.stretches if stretch.is_trial)
     shown = sum(piece.stretch.label in trials for piece in excerpt.pieces)
     cues = f"{counted(trials.total(), 'trial')} of {listing(sorted(trials), 8)}." if trials else "No tasks were cued."
     text = f"From {listing(recording.name for recording in recordings)}: {length} with {streams}. {cues}"
     if shown < trials.total():
-        text += f" Signal quality, activations and fit by muscle are measured on {shown} evenly spread trials."
-    elif not trials and (shown_s := sum(p.stretch.end - p.stretch.start for p in excerpt.pieces)) < 0.9 * duration_s:
-        text += f" Signal quality and fit by muscle are measured on an evenly spread {shown_s:.0f} s."
+        text += f" Fits and scores use them all; the other figures use an even sample of {shown}."
+    elif not trials and (shown_s := sum(p.stretch.end - p.stretch.start for p in excerpt.pieces)) < 0.9 * length_s:
+        text += f" Signal quality and fit by muscle use an even sample of {shown_s:.0f} s."
     return text
 
 
 def _facts(model: Model, excerpt: Excerpt) -> dict[str, str]:
     facts = {}
-    if "emg" in excerpt.limbs and model.protocol.emg.envelope != "given":
-        quality = excerpt.limbs["emg"]
-        facts["Typical effort over noise"] = f"{np.median(quality.over_noise(quality.strongest)):.1f} ×"
+    if "emg" in excerpt.qualities and model.protocol.emg.envelope != "given":
+        quality = excerpt.qualities["emg"]
+        facts["Effort over noise"] = f"{np.median(quality.over_noise(quality.strongest)):.1f} ×\nmedian channel"
     if model.synergies is not None:
-        facts["Synergies"] = f"{len(model.synergies.weights)}, R² {model.synergies.r2:.2f}"
-        facts["Delay of activations"] = _duration(model.outputs["activations"].delay_s)
+        facts["Synergies"] = f"{len(model.synergies.weights)}\nR² {model.synergies.r2:.2f}"
+        facts["Delay"] = f"{_duration(model.outputs['activations'].delay_s)}\nof the activations"
+    if model.eeg:
+        eyes = "eyes left in" if model.eeg.eyes == "none" else f"eyes out by {model.eeg.eyes.replace('ica', 'ICA')}"
+        facts["EEG channels"] = f"{len(model.eeg.channels)}\n{eyes}"
     for name, decoder in model.decoders.items():
         if isinstance(decoder, ClassDecoder):
-            facts[f"{name}: accuracy"] = f"{decoder.score.accuracy:.0%}, chance {decoder.score.chance:.0%}"
+            facts[f"Decoder {name}"] = f"{decoder.score.accuracy:.0%} right\nchance {decoder.score.chance:.0%}"
         else:
-            facts[f"{name}: mean r"] = f"{np.mean(decoder.score.r):.2f}, chance {np.mean(decoder.score.chance_r):.2f}"
+            r, chance_r = np.mean(decoder.score.r), np.mean(decoder.score.chance_r)
+            facts[f"Decoder {name}"] = f"r {r:.2f}\n{'mean; ' * (len(decoder.targets) > 1)}chance {chance_r:.2f}"
     return facts
 
 
@@ -81,57 +89,16 @@ def _duration(seconds: float) -> str:
     return f"{1000 * seconds:.0f} ms" if seconds < 1 else f"{seconds:.1f} s"
 
 
-def _signal_section(model: Model, excerpt: Excerpt, role: str) -> Section:
-    quality, electrodes = excerpt.limbs[role], model.electrodes[role]
-    title = "Signal quality" + (f", {'healthy' if role == 'emg' else role} limb" if model.paretic else "")
-    labels, ratios = electrodes.channels, quality.over_noise(quality.strongest)
-    units = {channel.label: channel.unit for channel in model.inputs[electrodes.input].stream.channels}
-    unit = f" ({units[labels[0]]})" if len({units[label] for label in labels}) == 1 and units[labels[0]] else ""
-    quiet = "rest" if excerpt.session.has_rest else "quietest tenth"
-    columns = {
-        f"{quiet}{unit}": quality.noise.tolist(),
-        f"effort{unit}": quality.strongest.tolist(),
-        "effort over noise": [f"{ratio:.1f} ×" for ratio in ratios],
-        "mains hum": [fixed(share, ".0%") for share in quality.hum],
-        "clipped": [fixed(share, ".1%") for share in quality.clipped],
-        "faulty": [fixed(share, ".1%") for share in quality.doubted],
-    }
-    items: list[Table | Figure] = []
-    if model.protocol.emg.envelope == "given":
-        text = "The input was already envelopes, so the raw signal's noise, hum and clipping cannot be judged."
-        caption = "Faulty is the share of the time in which the channel was left out."
-        columns = {name: cells for name, cells in columns.items() if name not in list(columns)[2:5]}
-    else:
-        mains = (
-            f"Mains hum at {electrodes.mains_hz:g} Hz is filtered out."
-            if electrodes.mains_hz
-            else "No mains filter is used."
-        )
-        text = f"A good electrode is much louder in its strongest task than at rest. {mains}"
-        caption = (
-            "Levels are RMS after filtering. Hum is its share of the raw power during the tasks. "
-            "Faulty is the share of the time in which the channel was left out."
-        )
-        if len(labels) > _MOST_LISTED:
-            series = [Series("", ratios)]
-            items.append(Bars("Effort over noise", labels, series, "times", LEAST_EFFORT, "too weak below this"))
-    rows = list(zip(labels, *columns.values(), strict=True))
-    if len(rows) > _MOST_LISTED:
-        troubled = (quality.doubted > 0.01) | (quality.clipped > 0.01) | (quality.hum > 0.5)
-        rows = [rows[index] for index in np.lexsort((ratios, ~troubled))[: _MOST_LISTED // 2]]
-    heading = f"The {len(rows)} worst of {len(labels)} channels" if len(rows) < len(labels) else ""
-    return Section(title, text, [*items, Table(heading, ["channel", *columns], rows, caption)])
-
-
 def _decoder_section(model: Model, name: str) -> Section:
-    decoder, source = model.decoders[name], model.protocol.decoders[name].input
-    source = source.upper() if source in ("emg", "eeg") else f"the {source}"
+    decoder, key = model.decoders[name], model.protocol.decoders[name].input
+    source = key.upper() if key in ("emg", "eeg") else f"the {key}"
     held_out = (
         f"Scores are from {decoder.score.folds} folds of this calibration, each left out of the decoder's training in "
         "turn. Expect less on another day, or after the electrodes have moved."
     )
     if isinstance(decoder, LagDecoder):
-        return Section(f"Decoder “{name}”", f"Follows its targets from {source}. {held_out}", _lag_items(decoder))
+        items = _lag_items(decoder, from_eeg=key == "eeg")
+        return Section(f"Decoder “{name}”", f"Follows its targets from {source}. {held_out}", items)
     text = f"Tells {len(decoder.labels)} classes apart from {_duration(decoder.window_s)} of {source}. {held_out}"
     return Section(f"Decoder “{name}”", text, _class_items(decoder))
 
@@ -145,8 +112,13 @@ def _class_items(decoder: ClassDecoder) -> list[Table | Figure]:
         ("Accuracy with classes weighed equally", f"{score.balanced_accuracy:.1%}", f"{1 / len(labels):.1%}"),
     ]
     caption = "Chance is what always answering with the commonest class would score."
+    if score.eyes_alone is not None:
+        rows.append(("The same from the channels at the eyes alone", f"{score.eyes_alone:.1%}", rows[1][2]))
+        caption += f" {_EYES}"
+    elif decoder.bands:
+        caption += f" {_NO_EYE_CHECK}"
     return [
-        Table("", ["score", "decoder", "chance"], rows, caption),
+        Table("", ["", "score", "chance"], rows, caption),
         Bars(
             "Windows right, by class", labels, [Series("", shares.diagonal())], "%", 100 / len(labels), y_range=(0, 100)
         ),
@@ -159,25 +131,26 @@ def _class_items(decoder: ClassDecoder) -> list[Table | Figure]:
             "cued",
             "decoded",
             (0, 100),
-            "Windows in which the person was still reacting to the cue count too.",
+            "" if decoder.bands else "Windows in which the person was still reacting to the cue count too.",
         ),
     ]
 
 
-def _lag_items(decoder: LagDecoder) -> list[Table | Figure]:
+def _lag_items(decoder: LagDecoder, from_eeg: bool) -> list[Table | Figure]:
     score, targets = decoder.score, [target.label for target in decoder.targets]
-    rows = [(t, *map(fixed, found)) for t, *found in zip(targets, score.r, score.chance_r, score.r2, strict=True)]
+    columns = {"r": score.r, "chance r": score.chance_r, "R²": score.r2}
+    series = [Series("decoder", score.r)]
     caption = "Chance is the 95th percentile of r with the trials shuffled. Unlike r, R² also asks for the right size."
+    if score.eyes_alone is not None:
+        columns["r from the eyes alone"] = score.eyes_alone
+        series.append(Series("the eyes alone", score.eyes_alone))
+    if from_eeg:
+        caption += f" {_NO_EYE_CHECK if score.eyes_alone is None else _EYES}"
+    rows = [(target, *map(fixed, found)) for target, *found in zip(targets, *columns.values(), strict=True)]
+    lowest = min(0, *score.r, *(score.eyes_alone or []))
     return [
-        Bars(
-            "Correlation with the target",
-            targets,
-            [Series("", score.r)],
-            "r",
-            score.chance_r,
-            y_range=(min(0, *score.r), 1),
-        ),
-        Table("", ["target", "r", "chance r", "R²"], rows, caption),
+        Bars("Correlation with the target", targets, series, "r", score.chance_r, y_range=(lowest, 1)),
+        Table("", ["target", *columns], rows, caption),
     ]
 
 
@@ -190,4 +163,6 @@ def _delay_section(model: Model) -> Section:
         "How long each output takes to follow a change in its input, through filters, windows and votes. "
         "The amplifier, the network and the device add their own delays."
     )
+    if any(isinstance(decoder, ClassDecoder) and decoder.bands for decoder in model.decoders.values()):
+        text += " The delay of an EEG classifier is reckoned from its window, and not measured."
     return Section("Outputs and delays", text, [Table("", ["output", "channels", "rate", "delay"], rows)])

@@ -61,8 +61,8 @@ class _Legend:
         return {"color": INK, "linewidth": 1.0, "linestyle": (0, self.keys[name].dashes)}
 
 
-def is_narrow(figure: Figure) -> bool:
-    """Whether it reads well at half the page's width."""
+def is_narrow(figure: object) -> bool:
+    """Whether this is a figure that reads well at half the page's width."""
     if isinstance(figure, Bars):
         return len(figure.groups) <= 12 and len(figure.groups) * len(figure.series) <= 24
     if isinstance(figure, HeatMap):
@@ -115,7 +115,7 @@ def _plot_lines(axes: Axes, figure: Lines, legend: _Legend, width_in: float) -> 
     for position in {position for position in figure.marks.values() if np.isfinite(position)}:
         names = plain(", ".join(name for name, at in figure.marks.items() if at == position), 40)
         axes.axvline(position, color=palette.IDLE, linewidth=0.8, linestyle=":")
-        beside = {"xytext": (-3, 0), "textcoords": "offset points", "rotation": 90, "rotation_mode": "anchor"}
+        beside = {"xytext": (11, 0), "textcoords": "offset points", "rotation": 90, "rotation_mode": "anchor"}
         axes.annotate(names, (position, 0.03), xycoords=("data", "axes fraction"), fontsize=8, **beside)  # type: ignore[arg-type]
     if named:
         axes.set_xlim(-0.5, max(len(x), 1) - 0.5)
@@ -170,11 +170,10 @@ def _bars(canvas: Canvas, figure: Bars, legend: _Legend) -> None:
         for centre in centres[np.isnan(values)][:_MOST_LISTED]:  # or a gap would pass for a zero
             axes.annotate("n/a", (centre, 0), (0, 3), textcoords="offset points", ha="center", fontsize=7)
     if figure.chance is not None and np.isfinite(chance := numbers(figure.chance)).any():
-        reach = width * len(figure.series) / 2 + 0.05 if chance.ndim else 0.5
-        if chance.ndim:
-            axes.hlines(chance, groups - reach, groups + reach, **legend.level(figure.chance_label))
-        else:
-            axes.axhline(float(chance), **legend.level(figure.chance_label))
+        reach = width * len(figure.series) / 2 + 0.05
+        ends = (groups - reach, groups + reach) if chance.ndim else (-0.5, len(groups) - 0.5)
+        axes.hlines(chance, *ends, color=palette.WHITE, linewidth=2.2)  # sets the level off from dark bars
+        axes.hlines(chance, *ends, **legend.level(figure.chance_label))
     axes.autoscale_view()
     if axes.dataLim.y0 >= 0:
         axes.set_ylim(bottom=0)
@@ -199,7 +198,7 @@ def _weights(canvas: Canvas, figure: Weights, legend: _Legend) -> None:
     width = 0.8 / max(len(matrices), 1)
     for number, (name, matrix) in enumerate(matrices.items()):
         centres = channels + (number - (len(matrices) - 1) / 2) * width
-        for slot in slots:
+        for slot in range(len(slots)):
             colour = legend.series(name, _BAR).colour if len(matrices) > 1 else palette.series_colour(slot)
             _rectangles(axes, centres, width, matrix[slot] * unit, bases[slot], colour, upright)
     scale = f"{plain(figure.value_label)}, from {every.min():.2g} to {every.max():.3g} in each"
@@ -234,7 +233,7 @@ def _heat_map(canvas: Canvas, figure: HeatMap, legend: _Legend) -> None:
     image = axes.imshow(values, colours, vmin=low, vmax=high, aspect="auto", interpolation="none")
     bar = canvas.colorbar(image, label=plain(figure.value_label, 40), pad=0.02, fraction=0.04)
     bar.outline.set_visible(False)
-    height_in = float(np.clip(0.3 * len(values), 1.5, 5.6))
+    height_in = float(np.clip(0.3 * len(values), 1.5 if canvas.get_figwidth() > _HALF_IN else 2.4, 5.6))
     name_rows(axes.yaxis, figure.rows, height_in)
     width_in = canvas.get_figwidth() - 1.0 - CHARACTER_IN * max(len(plain(row)) for row in figure.rows)
     canvas.set_figheight(height_in + 0.3 + name_columns(axes.xaxis, figure.columns, width_in))
@@ -244,7 +243,7 @@ def _heat_map(canvas: Canvas, figure: HeatMap, legend: _Legend) -> None:
         digits = 0 if max(largest, high) >= 20 else 2 if largest < 2 else 1
         for (row, column), value in np.ndenumerate(values):
             shade = abs(value) / high if low < 0 < high else (value - low) / ((high - low) or 1.0)
-            text = f"{value:.{digits}f}" if np.isfinite(value) else "–"
+            text = f"{value:z.{digits}f}" if np.isfinite(value) else "–"
             colour = palette.WHITE if shade > 0.6 else INK
             axes.text(column, row, text, ha="center", va="center", fontsize=8, color=colour, in_layout=False)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from importlib.metadata import version
 from importlib.resources import files
+from itertools import takewhile
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from jinja2 import Environment, StrictUndefined
 
 from rtsyn.core.page import Figure, Page, Table
 from rtsyn.core.saving import whole_file
+from rtsyn.ui import palette
 from rtsyn.ui.report.figures import draw, is_narrow
 
 _GAP = "–"
@@ -25,6 +27,7 @@ def write_page(path: str | Path, page: Page, force: bool = False) -> None:
     with whole_file(Path(path), force) as partial:
         text = template.render(
             page=page,
+            palette=palette,
             sections=[(section, list(_blocks(section.items))) for section in page.sections],
             version=version("rtsyn"),
             written=datetime.now().strftime("%Y-%m-%d %H:%M"),
@@ -34,7 +37,7 @@ def write_page(path: str | Path, page: Page, force: bool = False) -> None:
 
 
 def _blocks(items: Sequence[Table | Figure | str]) -> Iterator[tuple[str, Any]]:
-    """Two narrow figures in a row share a line."""
+    """Two narrow figures in a row share a line. Of an odd number, the first stands alone."""
     waiting = list(items)
     while waiting:
         item = waiting.pop(0)
@@ -42,7 +45,7 @@ def _blocks(items: Sequence[Table | Figure | str]) -> Iterator[tuple[str, Any]]:
             yield "text", item
         elif isinstance(item, Table):
             yield "table", _table(item)
-        elif waiting and not isinstance(waiting[0], str | Table) and is_narrow(item) and is_narrow(waiting[0]):
+        elif is_narrow(item) and len(list(takewhile(is_narrow, waiting))) % 2:
             yield "figures", [(figure, draw(figure, half=True)) for figure in (item, waiting.pop(0))]  # type: ignore[arg-type]
         else:
             yield "figures", [(item, draw(item, half=False))]

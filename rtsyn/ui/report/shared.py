@@ -11,6 +11,9 @@ from rtsyn.core.streams import Array
 from rtsyn.model.protocol import Protocol
 
 SIMULATED = "Simulated input: the signals come from rtsyn's virtual subject, not from a person."
+_SHOWN_HZ = 25.0
+_MOST_POINTS = 300
+_IGNORED = {"classes": ("lags",), "lag": ("rate_hz", "min_confidence", "votes", "features", "epochs")}
 
 
 def is_simulated(recording: Recording) -> bool:
@@ -21,7 +24,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun if count == 1 else noun + 's'}"
 
 
-def fixed(value: float | None, form: str = ".2f") -> str:
+def fixed(value: float | None, form: str = "z.2f") -> str:
     return "–" if value is None or not np.isfinite(value) else format(value, form)
 
 
@@ -35,13 +38,25 @@ def mean_course(trials: Sequence[Array]) -> Array:
         return np.nansum(padded, axis=0) / np.isfinite(padded).sum(axis=0)
 
 
+def thinned(course: Array, rate_hz: float) -> tuple[Array, Array]:
+    """Times from the first sample, and means over blocks. Picking samples would alias responses to stimulation."""
+    step = max(round(rate_hz / _SHOWN_HZ), 1) if len(course) > _MOST_POINTS else 1
+    step *= len(course) // step // _MOST_POINTS + 1
+    count = len(course) // step
+    means = course[: count * step].reshape(count, step, course.shape[1]).mean(axis=1)
+    return (np.arange(count) * step + (step - 1) / 2) / rate_hz, means
+
+
 def notes_section(notes: Sequence[str]) -> list[Section]:
-    return [Section("Notes", "What rtsyn noticed while reading and fitting.", notes)] if notes else []
+    return [Section("Notes", "", notes)] if notes else []
 
 
 def protocol_section(protocol: Protocol, unused: Iterable[str] = (), caption: str = "") -> Section:
     """Every setting that has a value, by the section in which a protocol file has it."""
     document = protocol.model_dump(mode="json", exclude_none=True, exclude=set(unused))
+    for decoder in document.get("decoders", {}).values():
+        for key in _IGNORED[decoder["kind"]]:
+            decoder.pop(key, None)
     sections = {"": {"seed": document.pop("seed")}}
     for name, settings in document.items():
         nested = name in ("decoders", "command")
@@ -56,4 +71,6 @@ def protocol_section(protocol: Protocol, unused: Iterable[str] = (), caption: st
 
 
 def _written(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_written, value))}]"
     return f"{value:g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

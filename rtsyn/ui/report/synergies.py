@@ -8,20 +8,20 @@ from rtsyn.core.streams import Array
 from rtsyn.fit.electrodes import all_nan_allowed
 from rtsyn.fit.synergies import shift_estimator
 from rtsyn.fit.verdict import Excerpt, Piece
-from rtsyn.methods.fit_measures import vaf
+from rtsyn.methods.fit_measures import r2, vaf
 from rtsyn.model.model import Model
-from rtsyn.ui.report.shared import mean_course
+from rtsyn.ui.report.shared import fixed, mean_course, thinned
 
 _CURVES = {"r2": "R²", "held_out_r2": "R², held out", "held_out_vaf": "VAF, held out", "cheng": "Cheng's fit"}
 _MOST_PANELS = 10
 _BEFORE_CUE_S = 0.5
-_SHOWN_HZ = 25.0
 _SHIFTED_S, _SHIFTED_PIECES = 2.0, 4
 _LEAST_DELAYED_WEIGHT = 0.15  # of a synergy's largest: a weaker muscle's delay says little
 
 
 def synergy_sections(model: Model, excerpt: Excerpt) -> list[Section]:
-    synergies, channels, rule = model.synergies, model.emg.channels, model.protocol.synergies.count
+    limb, synergies = model.muscles()
+    channels, rule = limb.channels, model.protocol.synergies.count
     text = (
         f"A synergy is a group of muscles that work together. The model has {len(synergies.weights)}, "
         f"{f'by the rule “{rule}”' if isinstance(rule, str) else 'as the protocol asks'}, with R² {synergies.r2:.2f} "
@@ -45,8 +45,8 @@ def synergy_sections(model: Model, excerpt: Excerpt) -> list[Section]:
 
 
 def _rank_figure(model: Model) -> list[Figure]:
-    curves, synergies = model.synergies.curves, model.synergies
-    if not curves:
+    _, synergies = model.muscles()
+    if not (curves := synergies.curves):
         return []
     series = [Series(name, curves[key]) for key, name in _CURVES.items() if key in curves]
     series.append(Series("R² of shuffled data", curves["shuffled_r2"], muted=True))
@@ -66,35 +66,38 @@ def _rank_figure(model: Model) -> list[Figure]:
 
 
 def _muscle_figure(model: Model, excerpt: Excerpt) -> Bars:
-    envelopes, fitted = excerpt.reconstruction(model) if model.synergies.delays_s is None else _shifted(model, excerpt)
+    limb, synergies = model.muscles()
+    envelopes, fitted = excerpt.reconstruction(model) if synergies.delays_s is None else _shifted(model, excerpt)
     shares = np.array(
         [vaf(e[:, None], f[:, None]) if e.any() else np.nan for e, f in zip(envelopes.T, fitted.T, strict=True)]
     )
+    overall = r2(envelopes, fitted) if len(envelopes) else None
     return Bars(
         "Reconstruction by muscle",
-        model.emg.channels,
+        limb.channels,
         [Series("", np.maximum(shares, 0.0))],
         "VAF",
         y_range=(0, 1),
         caption="The share of each muscle's activity that the synergies account for. A low bar is a muscle that "
-        "works on its own, or carries mostly noise.",
+        f"works on its own, or carries mostly noise. Over all muscles, R² is {fixed(overall)} here.",
     )
 
 
 def _shifted(model: Model, excerpt: Excerpt) -> tuple[Array, Array]:
     """A few seconds of fine envelopes, and what synergies with delays make of them."""
-    estimator = shift_estimator(model.emg, model.protocol)
-    estimator.components_, estimator.delays_s_ = model.synergies.weights, model.synergies.delays_s  # type: ignore[assignment]
+    limb, synergies = model.muscles()
+    estimator = shift_estimator(limb, model.protocol)
+    estimator.components_, estimator.delays_s_ = synergies.weights, synergies.delays_s  # type: ignore[assignment]
     active = [piece for piece in excerpt.pieces if piece.stretch.label != REST and "emg.envelopes" in piece.signals]
-    ends = [piece.signals["emg.envelopes"].samples[-round(_SHIFTED_S * model.emg.rate_hz) :] for piece in active]
+    ends = [piece.signals["emg.envelopes"].samples[-round(_SHIFTED_S * limb.rate_hz) :] for piece in active]
     sound = [rows for rows in ends if np.isfinite(rows).all() and rows.any()][:_SHIFTED_PIECES]
-    nothing = np.empty((0, len(model.emg.channels)))
+    nothing = np.empty((0, len(limb.channels)))
     fitted = [estimator.inverse_transform(estimator.transform(rows)) for rows in sound]
     return np.vstack([nothing, *sound]), np.vstack([nothing, *fitted])
 
 
 def _activation_section(model: Model, excerpt: Excerpt) -> Section:
-    labels, tasks = model.synergies.labels, sorted(excerpt.session.tasks)
+    labels, tasks = model.muscles()[1].labels, sorted(excerpt.session.tasks)
     pieces = [piece for piece in excerpt.pieces if "activations" in piece.signals]
     text = "How strongly each synergy is recruited. About 1 is a strong effort in this calibration."
     if not tasks:
@@ -138,5 +141,5 @@ def _course(model: Model, pieces: list[Piece], before_s: float) -> tuple[Array, 
         start = piece.stretch.start - before_s
         absent = max(round((times[0] - start) * rate_hz), 0) if len(times) else 0
         trials.append(np.vstack([np.full((absent, values.shape[1]), np.nan), values[times >= start]]))
-    mean, step = mean_course(trials), max(round(rate_hz / _SHOWN_HZ), 1)
-    return (np.arange(len(mean)) / rate_hz - before_s)[::step], mean[::step]
+    times, mean = thinned(mean_course(trials), rate_hz)
+    return times - before_s, mean
