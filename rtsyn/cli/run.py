@@ -49,20 +49,21 @@ def run(
 ) -> None:
     """Run a model live: read the amplifier over LSL, and publish the outputs."""
     from rtsyn.live.lsl import keep_local
+    from rtsyn.live.service import Service, Settings
     from rtsyn.live.stopping import stop_on_signals
+    from rtsyn.model.model import load
 
     if local:
         keep_local()
-    with stop_on_signals() as stop:
-        from rtsyn.live.service import Service, Settings
-        from rtsyn.model.model import load
-
-        model = load(model_path)
-        settings = Settings(name, stream or (), host or (), source_id or (), osc, record, force, allow_playback)
-        with Service(model, settings, stop) as service:
-            say(f"Publishing {listing(f'{name}-{output}' for output in (*model.outputs, 'status', 'events'))}.")
-            say(f"Recording to {record}. Ctrl-C stops." if record else "Ctrl-C stops.")
-            _watch(service, seconds)
+    model = load(model_path)
+    settings = Settings(name, stream or (), host or (), source_id or (), osc, record, force, allow_playback)
+    # Nothing is open yet, so a signal may end this at once.
+    with err.status("Warming up. The first start takes longer."):
+        service = Service(model, settings)
+    with stop_on_signals(service.stop), service:
+        say(f"Publishing {listing(f'{name}-{output}' for output in (*model.outputs, 'status', 'events'))}.")
+        say(f"Recording to {record}. Ctrl-C stops." if record else "Ctrl-C stops.")
+        _watch(service, seconds)
     log(service.snapshot())
     if service.recorder and not service.recorder.failure:
         say(f"Saved {record}.")

@@ -1,8 +1,9 @@
 """Receiving one stream. No call here blocks beyond its timeout, and none of LSL's own recovery or smoothing is on."""
 
+import ctypes
 import math
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -28,7 +29,7 @@ class SourceLostError(Exception):
 
 
 class Inlet:
-    """Making one fetches the stream's metadata; samples are queued from ``open`` on.
+    """Making one fetches the stream's metadata. Samples are queued from ``open`` on.
 
     LSL's recovery stays off: it raises nothing when a source dies, and resumes with a twin or at another rate.
     """
@@ -45,6 +46,7 @@ class Inlet:
         self.channel_format = (header.findtext("channel_format") or "").strip()
         self.speed = read_speed(header)  # how much faster than real time a replay runs
         self._most = max(_PULL_VALUES // found.channel_count, 16) if not found.is_text else 64
+        self._pull = _text_puller(self._inlet, self._most) if found.is_text else _puller(self._inlet, self._most)
         self._is_here = found.host == socket.gethostname()
         self._lsl_offset_s: float | None = None
         self._asked_at = -math.inf
@@ -56,20 +58,20 @@ class Inlet:
 
     def close(self) -> None:
         """Disconnect, which may take a while. The description stays."""
-        self._inlet = None
+        del self._inlet, self._pull
 
     def pull(self, timeout_s: float) -> Chunk:
         """All that is queued, as soon as there is anything: values and stamps as sent, texts as bytes."""
         try:
-            samples, stamps = self._inlet.pull_chunk(timeout_s, self._most, min_samples=1)
-            if len(stamps) == self._most:
-                parts = [(samples, stamps)]
-                while len(parts[-1][1]) == self._most:
-                    parts.append(self._inlet.pull_chunk(0.0, self._most))
-                samples, stamps = map(np.concatenate, zip(*parts, strict=True))
+            chunk = self._pull(timeout_s)
+            if len(chunk.times) == self._most:
+                parts = [chunk]
+                while len(parts[-1].times) == self._most:
+                    parts.append(self._pull(0.0))
+                chunk = Chunk(*map(np.concatenate, zip(*parts, strict=True)))
         except self._lsl.util.LostError as error:
             raise SourceLostError from error
-        return Chunk(samples, stamps)
+        return chunk
 
     def scaled(self, samples: Array) -> Array:
         """Pulled values as floating-point numbers in the channels' stated units."""
@@ -118,3 +120,31 @@ class Inlet:
             yield
         except (self._lsl.util.LostError, self._lsl.util.TimeoutError) as error:
             raise SourceLostError from error
+
+
+def _text_puller(inlet: Any, most: int) -> Callable[[float], Chunk]:
+    return lambda timeout_s: Chunk(*inlet.pull_chunk(timeout_s, most, min_samples=1))
+
+
+def _puller(inlet: Any, most: int) -> Callable[[float], Chunk]:
+    """pylsl's ``pull_chunk(min_samples=1)`` with buffers and arguments made once, since a device waits for it."""
+    width, pull, check = inlet.channel_count, inlet.do_pull_chunk, library().util.handle_error
+    samples, stamps, error = np.empty((most, width), inlet.np_dtype), np.empty(most), ctypes.c_int()
+    error_address, no_wait = ctypes.byref(error), ctypes.c_double(0.0)
+
+    def rows(start: int, count: int) -> tuple[Any, ...]:
+        addresses = (ctypes.c_void_p(array[start:].ctypes.data) for array in (samples, stamps))
+        return (*addresses, ctypes.c_size_t(count * width), ctypes.c_size_t(count))
+
+    first, others = rows(0, 1), rows(1, most - 1)
+
+    def pull_numbers(timeout_s: float) -> Chunk:
+        values = pull(inlet.obj, *first, ctypes.c_double(timeout_s), error_address)
+        if values:
+            values += pull(inlet.obj, *others, no_wait, error_address)
+        if error.value:
+            check(error)
+        count = values // width
+        return Chunk(samples[:count].copy(), stamps[:count].copy())
+
+    return pull_numbers

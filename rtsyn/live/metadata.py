@@ -46,7 +46,7 @@ class ServiceInfo(_Part):
     prefix: str
     outputs: list[str]
     inputs: dict[str, InputInfo]  # by the model's key: emg, paretic, eeg
-    weights: dict[str, Weights] = {}  # by the output that they yield
+    weights: dict[str, Weights] = {}  # by the output that they belong to: activations, components
     measured: dict[str, InputInfo] = {}  # by lag decoder: the motion that it was fitted on
     limits: dict[str, tuple[float, float]] = {}  # by channel of `command`
 
@@ -62,11 +62,16 @@ class OutputInfo(_Part):
 
 def describe_service(model: "Model", prefix: str, wanted: Mapping[str, Wanted]) -> ServiceInfo:
     """``wanted`` is each input's stream."""
+    weights = {}
+    if model.emg and model.synergies:
+        weights["activations"] = Weights(channels=model.emg.channels, values=model.synergies.weights.tolist())
+    if model.eeg and model.eeg.has_components:
+        weights["components"] = Weights(channels=model.eeg.electrodes.channels, values=model.eeg.matrix.T.tolist())
     return ServiceInfo(
         prefix=prefix,
         outputs=list(model.outputs),
         inputs={key: InputInfo(**vars(wanted[key]), channels=source.needed) for key, source in model.inputs.items()},
-        weights={"activations": Weights(channels=model.emg.channels, values=model.synergies.weights.tolist())},
+        weights=weights,
         measured={
             name: InputInfo(name=decoder.stream, channels=[target.label for target in decoder.targets])
             for name, decoder in model.decoders.items()

@@ -44,7 +44,7 @@ class Port:
     def feed(self, chunk: Chunk, now: float) -> Chunk:
         """Send samples with rising stamps. Returns them less those that came too late."""
         self.fed_at, self.rest_due = now, -math.inf
-        if chunk.times[0] <= self._last_time:
+        if chunk.times.item(0) <= self._last_time:
             first = chunk.times.searchsorted(self._last_time, side="right")
             chunk = Chunk(chunk.samples[first:], chunk.times[first:])
         return self._send(chunk)
@@ -67,7 +67,7 @@ class Port:
         if len(chunk.times):
             if self.outlet.has_consumers():
                 self.outlet.push(chunk.samples, chunk.times)
-            self._sent, self._last_time = chunk, chunk.times[-1]
+            self._sent, self._last_time = chunk, chunk.times.item(-1)
         return chunk
 
 

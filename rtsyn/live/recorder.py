@@ -81,11 +81,10 @@ class Recorder:
         return track
 
     def write(self, track: Track, chunk: Chunk, offset_s: float = 0.0) -> None:
-        """Queue values and stamps as they were sent. ``offset_s`` takes the stamps to the local clock."""
+        """Queue values and stamps as they were sent; they are not copied. ``offset_s`` leads to the local clock."""
         if self.failure or not len(chunk.times):
             return
-        # A copy: the arrays may be views of buffers that are much larger, or are used again.
-        self._waiting.append((track, Chunk(chunk.samples.copy(), chunk.times.copy()), offset_s))
+        self._waiting.append((track, chunk, offset_s))
         self._waiting_bytes += chunk.samples.nbytes
         if self._waiting_bytes > _MAX_WAITING_BYTES:
             self._fail("the disk does not keep up")

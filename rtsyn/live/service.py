@@ -50,7 +50,8 @@ class Service:
             for snapshot in service.snapshots(period_s=0.1, seconds=10):
                 draw(snapshot.latest["activations"])
 
-    Entering raises RtsynError, before any outlet or file exists, if a source is there but wrong.
+    Making one compiles the kernels, which takes seconds the first time. Entering raises RtsynError, before any outlet
+    or file exists, if a source is there but wrong.
     """
 
     def __init__(self, model: Model, settings: Settings, stop: threading.Event | None = None) -> None:
@@ -69,6 +70,11 @@ class Service:
         self._early_messages: list[str] = []
         self._loop: Loop | None = None
         self._error: BaseException | None = None
+        self._directory = Directory()
+        scanning = threading.Thread(target=self._directory.refresh, args=(_FIRST_SCAN_S,))
+        scanning.start()
+        Engine(model).warm_up()
+        scanning.join()
 
     def __enter__(self) -> "Service":
         with ExitStack() as stack:
@@ -96,11 +102,7 @@ class Service:
         osc = OscSender(settings.osc, settings.prefix, self._report_fault) if settings.osc is not None else None
         if osc:
             stack.callback(osc.close)
-        directory = Directory()
-        scanning = threading.Thread(target=directory.refresh, args=(_FIRST_SCAN_S,))
-        scanning.start()
-        Engine(model).warm_up()
-        scanning.join()
+        directory = self._directory
         in_reach = directory.streams()
         for key, wanted in self._wanted.items():
             if inlet := the_only_source(wanted, in_reach):

@@ -67,6 +67,13 @@ def _answer(found: Found, timeout_s: float) -> Inlet | None:
         return None
 
 
+def _is_alive(found: Found) -> bool:
+    try:
+        return _answer(found, _ANSWER_S) is not None
+    except RtsynError:  # it answered, with a header that cannot be read
+        return True
+
+
 class Source:
     """``look`` is called now and then with what is in reach. A connected stream is read on a thread of its own."""
 
@@ -103,10 +110,12 @@ class Source:
         self._tried = (uids, now)
         if current is None:
             self._connect(in_reach, _PATIENT_ANSWER_S if is_retry else _ANSWER_S)
-        elif uids - {current.uid} - self._twins and not _answer(current, _ANSWER_S):
+            return
+        others = [found for found in matching if found != current]
+        if any(found.uid not in self._twins and _is_alive(found) for found in others) and not _is_alive(current):
             # The source hangs, and another has been started in its place.
             self._leave.set()
-            self._connect([found for found in in_reach if found != current], _ANSWER_S)
+            self._connect(others, _ANSWER_S)
 
     def close(self) -> None:
         self._leave.set()
@@ -116,7 +125,7 @@ class Source:
         for found in others:
             if found.uid in self._beside and found.uid not in self._twins:
                 self._twins.add(found.uid)
-                if _answer(found, _ANSWER_S):
+                if _is_alive(found):
                     self._loop.say(f"warning: A second stream {found} has appeared. The first stays in use.")
         self._beside = {found.uid for found in others}
 

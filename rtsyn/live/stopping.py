@@ -11,9 +11,9 @@ _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 @contextmanager
-def stop_on_signals() -> Iterator[threading.Event]:
+def stop_on_signals(event: threading.Event | None = None) -> Iterator[threading.Event]:
     """An event that the signals set. The main thread polls it: waiting on it would hold the lock that they need."""
-    stop = threading.Event()
+    stop = event or threading.Event()
 
     def request(number: int, frame: object) -> None:
         if not stop.is_set():

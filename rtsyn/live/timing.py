@@ -40,9 +40,10 @@ class ClockMap:
 
     def to_local(self, stamps: Array, now: float, lsl_offset_s: float | None) -> Array:
         """``lsl_offset_s`` is LSL's measure of the offset between the computers, or None while there is none."""
-        newest = float(stamps[-1])
-        # Written so that NaN fails the comparison too.
-        if not (abs(newest) < _LATEST and stamps.max() - stamps.min() < _STEP_S + len(stamps) * self._period_s):
+        listed = stamps.tolist()  # on a few values, Python is quicker than numpy
+        newest, most_span_s = listed[-1], _STEP_S + len(listed) * self._period_s
+        # Any NaN fails the first comparison.
+        if not (abs(sum(listed)) < _LATEST * len(listed) and max(listed) - min(listed) < most_span_s):
             newest = newest if abs(newest) < _LATEST else now - self.offset_s
             stamps = newest - self._period_s * np.arange(len(stamps))[::-1]
         lag_s = now - newest

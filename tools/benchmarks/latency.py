@@ -1,4 +1,4 @@
-"""Amplifier-to-client latency against bare relays and mne-lsl, CPU use, and the time to the first outlet.
+"""Amplifier-to-client latency against bare relays and mne-lsl, CPU use, and the times to start and to recover.
 
 Each contender is a process of its own, fed 10 ms chunks of 16 channels at 2 kHz. They take turns, with the others
 suspended, so that all meet the same load. Run as a module, this file is one of the relays.
@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
@@ -21,6 +22,7 @@ from rtsyn.live.lsl import keep_local, library
 
 CHANNELS, RATE_HZ, CHUNK = 16, 2000.0, 20
 TURNS, SETTLING_CHUNKS, TIMED_CHUNKS = 6, 100, 200
+FAULTS = 10
 TITLES = {
     "rtsyn": "rtsyn run",
     "relay": "bare pylsl relay",
@@ -43,7 +45,8 @@ def measure() -> list[tuple[str, str]]:
         model = Path(folder) / "model.rtsyn"
         rtsyn.calibrate(recording, settings={"synergies.count": 4}).save(model)
         samples = stream.samples.astype(np.float32)
-        return _latencies(model, samples, stream.description.labels) + _start_times(model)
+        labels = stream.description.labels
+        return _latencies(model, samples, labels) + _fault_times(model, samples, labels) + _start_times(model)
 
 
 def _latencies(model: Path, samples: np.ndarray, labels: list[str]) -> list[tuple[str, str]]:
@@ -71,17 +74,11 @@ class _Contender:
     """A source, the process under test, and a client of its output."""
 
     def __init__(self, stack: ExitStack, name: str, model: Path, labels: list[str]) -> None:
-        lsl = library()
-        info = lsl.StreamInfo(f"{name}-in", "EMG", CHANNELS, RATE_HZ, "float32", name)
-        info.set_channel_labels(labels)
         self.name = name
-        self.source = lsl.StreamOutlet(info)
+        self.source = _amplifier(f"{name}-in", labels)
         service = ["rtsyn", "run", str(model), "--local", "--stream", "rtsyn-in"]
         self.process = stack.enter_context(_started(service if name == "rtsyn" else ["tools.benchmarks.latency", name]))
-        (found,) = lsl.resolve_byprop("name", f"{name}-activations", timeout=120)
-        self.client = lsl.StreamInlet(found, recover=False, as_numpy=True)
-        self.client.info(10)
-        self.client.open_stream(10)
+        self.client = _client(f"{name}-activations")
         self.source.wait_for_consumers(10)
         self.process.suspend()
         self.delays_s: list[float] = []
@@ -108,6 +105,46 @@ class _Contender:
                 self.delays_s.append(clock() - pushed_at)
         self.cpu_s += _cpu_s(self.process)
         self.process.suspend()
+
+
+def _fault_times(model: Path, samples: np.ndarray, labels: list[str]) -> list[tuple[str, str]]:
+    """A source starts, streams for a second and a half, falls silent and ends; and so on."""
+    clock, chunk_s = library().local_clock, CHUNK / RATE_HZ
+    to_valid_s, to_rest_s = [], []
+    with _started(["rtsyn", "run", str(model), "--local", "--name", "faults"]):
+        client = _client("faults-activations")
+        for turn in range(FAULTS):
+            time.sleep(0.3 + 0.2 * turn / FAULTS)  # through all phases of the service's search
+            source, start, valid_at = _amplifier("emg", labels), clock(), np.inf
+            for number in range(150):
+                time.sleep(max(start + number * chunk_s - clock(), 0.0))
+                pushed_at = clock()
+                source.push_chunk(samples[number * CHUNK : (number + 1) * CHUNK], start + number * chunk_s)
+                if client.pull_chunk()[0][:, -1].any():
+                    valid_at = min(valid_at, clock())
+            while client.pull_sample(5.0)[0][-1]:
+                pass
+            to_valid_s.append(valid_at - start)
+            to_rest_s.append(clock() - pushed_at)
+            del source
+    return [
+        (title, f"median {1e3 * np.median(times_s):.0f} ms, longest of {FAULTS} {1e3 * max(times_s):.0f} ms")
+        for title, times_s in (("Last sample to rest", to_rest_s), ("New source to valid output", to_valid_s))
+    ]
+
+
+def _amplifier(name: str, labels: list[str]) -> Any:
+    info = library().StreamInfo(name, "EMG", CHANNELS, RATE_HZ, "float32", name)
+    info.set_channel_labels(labels)
+    return library().StreamOutlet(info)
+
+
+def _client(name: str) -> Any:
+    found = library().resolve_byprop("name", name, timeout=120)[0]
+    inlet = library().StreamInlet(found, recover=False, as_numpy=True)
+    inlet.info(10)
+    inlet.open_stream(10)
+    return inlet
 
 
 def _start_times(model: Path) -> list[tuple[str, str]]:
