@@ -5,40 +5,46 @@ from typing import Annotated
 
 import typer
 
-from rtsyn.cli.common import ForceFlag, JsonFlag, ProtocolOption, RateOption, SetOption, print_json, progress_bars, say
-from rtsyn.cli.model_text import print_model
+from rtsyn.cli.common import ForceFlag, JsonFlag, LocalFlag, NoReportFlag, ProtocolOption, RateOption, SetOption
+from rtsyn.cli.cue_options import HeadlessFlag
+from rtsyn.core.errors import RtsynError
 
 
 def calibrate(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings of one montage.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE...]", help="Recordings of one montage. With none, a cued session is led."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="MODEL", help="The model to write. By default it is named after FILE."),
+    ] = None,
     protocol: ProtocolOption = None,
     settings: SetOption = None,
     from_model: Annotated[
         Path | None, typer.Option("--from", metavar="MODEL", help="Keep this model's synergies, and refit the rest.")
     ] = None,
     rate_hz: RateOption = None,
+    headless: HeadlessFlag = False,
+    no_report: NoReportFlag = False,
     force: ForceFlag = False,
     as_json: JsonFlag = False,
+    local: LocalFlag = False,
 ) -> None:
-    """Fit a model from recordings."""
-    from rtsyn.core.saving import check_target
-    from rtsyn.files.read import read
-    from rtsyn.model.model import load
-    from rtsyn.model.protocol_file import load_protocol, parse_settings
+    """Fit a model from recordings, or lead a cued session on the live amplifier and fit it from that."""
+    if output is None and not files:
+        raise RtsynError("Name the model to write, as in: rtsyn calibrate -o me.rtsyn")
+    if rate_hz is not None and not files:
+        raise RtsynError("--rate is for tables. An amplifier states its own rate: leave it out.")
+    if local and not files:
+        from rtsyn.live.lsl import keep_local
 
-    check_target(output, force, sources=files)
-    earlier = load(from_model) if from_model else None
-    chosen = load_protocol(protocol or (earlier and earlier.protocol), parse_settings(settings))
-    recordings = [read(file, rate_hz) for file in files]
+        keep_local()
+    from rtsyn.cli.calibration import Calibration, beside
 
-    from rtsyn.fit.calibrate import calibrate as fit
-
-    with progress_bars() as progress:
-        model = fit(recordings, chosen, from_model=earlier, progress=progress)
-    model.save(output, force)
-    if as_json:
-        print_json(model.summary())
+    target = output or beside((files or [])[0], ".rtsyn")
+    job = Calibration(target, protocol, settings or [], from_model, not no_report, force, as_json)
+    if files:
+        job.from_files(files, rate_hz)
     else:
-        print_model(model.summary())
-        say(f"Saved {output}. Next: rtsyn run {output}")
+        job.from_amplifier(headless)

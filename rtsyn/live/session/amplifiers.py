@@ -25,7 +25,8 @@ class Feed:
 
     def __init__(self, probed: Probed) -> None:
         self.description = probed.stream.description
-        self._first = self._inlet = probed.inlet
+        self._first = probed.inlet
+        self._uid = probed.inlet.found.uid
         self._heard_until = -math.inf
         self._chunks: deque[Array] = deque()
         self._count = 0
@@ -54,7 +55,7 @@ class Feed:
         self._recording = (recorder, recorder.add(self._first))
 
     def is_source(self, found: Found) -> bool:
-        return found.uid == self._inlet.found.uid
+        return found.uid == self._uid
 
     def may_resume_with(self, found: Found) -> bool:
         """The source id is not asked for, since many programs make up a new one at each start."""
@@ -63,17 +64,17 @@ class Feed:
     def attach(self, inlet: Inlet) -> Sink:
         if _layout(inlet) != _layout(self._first):
             raise RtsynError("It has come back with other channels, or another rate or origin. Set it up as before.")
-        self._inlet = inlet
+        self._uid = inlet.found.uid
         return lambda chunk: self._receive(inlet, chunk)
 
     def _receive(self, inlet: Inlet, chunk: Chunk) -> None:
-        if inlet is not self._inlet:
+        if not self.is_source(inlet.found):
             return
         offset_s = inlet.offset_s(chunk)
         if self._recording:
             recorder, track = self._recording
             recorder.write(track, chunk, offset_s)
-        samples, rate_hz = np.array(inlet.scaled(chunk.samples)), self.description.rate_hz
+        samples, rate_hz = inlet.scaled(chunk.samples), self.description.rate_hz
         self._chunks.append(samples)
         self._count += len(samples)
         while self._count - len(self._chunks[0]) > KEPT_S * rate_hz:

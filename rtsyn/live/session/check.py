@@ -14,7 +14,7 @@ from rtsyn.methods.signal_check import ChannelCheck, check_signal
 
 CHECKED_S = 2.0
 _TRACE_POINTS = 90
-_LIMBS = ("emg", "paretic")
+LIMBS = ("emg", "paretic")
 _DEAD = ("flat", "missing")
 _ADVICE = {
     "missing": "Check the sensor's link",
@@ -38,7 +38,7 @@ class Group:
 
     @property
     def is_limb(self) -> bool:
-        return self.role in _LIMBS
+        return self.role in LIMBS
 
     def latest(self, seconds: float) -> Array:
         """Samples × electrodes, with NaN for what is no sensible number."""
@@ -48,13 +48,13 @@ class Group:
 
 
 class Check:
-    """With ``needs_all``, as under an earlier model's synergies, a dead channel keeps the session from starting."""
+    """With ``needs_limbs``, as under an earlier model's synergies, a limb's dead channel bars the start."""
 
-    def __init__(self, groups: Sequence[Group], plan: str, may_drop: bool, needs_all: bool = False) -> None:
+    def __init__(self, groups: Sequence[Group], plan: str, may_drop: bool, needs_limbs: bool = False) -> None:
         self.groups = groups
         self._plan = plan
         self._may_drop = may_drop
-        self._needs_all = needs_all
+        self._needs_limbs = needs_limbs
         self._channels = [(group, position) for group in groups for position in range(len(group.labels))]
         self._checks: list[ChannelCheck] = []
         self._mains_hz: float | None = None
@@ -99,6 +99,9 @@ class Check:
         return CheckScene(
             channels=rows,
             sources=", ".join(sources) + (f", mains {self._mains_hz:g} Hz" if self._mains_hz else ""),
+            instruction="Relax, then tense each muscle and watch its trace."
+            if any(group.is_limb for group in self.groups)
+            else "Sit still, with the jaw loose and the eyes open.",
             plan=self._plan,
             may_drop=self._may_drop,
             obstacle=f"No signal from {listing(silent)}. Check the amplifier." if silent else self._obstacle(rows),
@@ -122,7 +125,7 @@ class Check:
             dead = [row.label for row in used if row.verdict in _DEAD]
             if len(dead) == len(used):
                 return f"{group.title}: every channel is flat or missing. Check the amplifier and its leads."
-            if dead and self._needs_all:
+            if dead and group.is_limb and self._needs_limbs:
                 return f"No signal on {listing(dead, 6)}, which the earlier model needs. Check the leads."
         return ""
 

@@ -12,7 +12,7 @@ from rtsyn.live.lsl import local_clock
 from rtsyn.live.session.amplifiers import Amplifiers
 from rtsyn.live.session.check import CHECKED_S, Check
 from rtsyn.live.session.leader import Leader
-from rtsyn.live.session.scene import CheckScene, Key, Phase, Score, View
+from rtsyn.live.session.scene import CheckScene, CueScene, Key, Phase, Score, View
 from rtsyn.live.stopping import ticks
 
 UNATTENDED_S = 60.0  # with no key to stop it, a session waits this long for a lost amplifier
@@ -71,11 +71,11 @@ def lead(
     pictures: Mapping[str, str],
     stop: threading.Event,
     seconds: float | None = None,
-) -> None:
-    """Lead until the plan is through, a key or ``stop`` ends it, or ``seconds`` have passed."""
+) -> CueScene:
+    """Lead until the plan is through, a key or ``stop`` ends it, or ``seconds`` have passed. Returns the last scene."""
     end = math.inf if seconds is None else local_clock() + seconds
     score, done = None, 0
-    while not leader.is_over:
+    while True:
         reading, before, now = read(), leader.phase, local_clock()
         for press in view.presses():
             leader.press(press.key)
@@ -90,4 +90,6 @@ def lead(
         done = leader.done
         scene.picture, scene.efforts, scene.score = pictures.get(scene.task, ""), reading.efforts, score
         view.show(scene)
+        if leader.is_over:
+            return scene
         time.sleep(min(max(leader.due - local_clock(), 0.002), _FRAME_S))

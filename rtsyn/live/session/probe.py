@@ -19,7 +19,7 @@ _ANSWER_S = 3.0
 
 
 class Probed(NamedTuple):
-    """``inlet`` is closed. ``stream`` is what it delivered."""
+    """``inlet`` is not open, and serves for its header. ``stream`` is what the source delivered."""
 
     inlet: Inlet
     stream: Stream
@@ -39,6 +39,7 @@ def _listen(found: Found) -> Probed | None:
         inlet = Inlet(found, _ANSWER_S)
         if inlet.description.origin == "output":
             return None
+        unopened = Inlet(found, _ANSWER_S)
         inlet.open(_ANSWER_S)
         samples, times = [np.empty((0, found.channel_count))], [np.empty(0)]
         end = local_clock() + _FIRST_SAMPLE_S
@@ -50,5 +51,4 @@ def _listen(found: Found) -> Probed | None:
                 times.append(chunk.times)
     except (SourceLostError, RtsynError):
         return None
-    inlet.close()
-    return Probed(inlet, Stream(inlet.description, np.concatenate(samples), np.concatenate(times)))
+    return Probed(unopened, Stream(inlet.description, np.concatenate(samples), np.concatenate(times)))

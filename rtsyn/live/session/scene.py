@@ -53,6 +53,7 @@ class CheckScene(BaseModel):
     kind: Literal["check"] = "check"
     channels: list[ChannelRow]
     sources: str
+    instruction: str
     plan: str
     may_drop: bool
     obstacle: str = ""
@@ -161,7 +162,7 @@ _HEADLINES = {
 }
 _HINTS = {
     Phase.PAUSED: "Take your time",
-    Phase.NO_SIGNAL: "Relax. We go on when the amplifier is back",
+    Phase.NO_SIGNAL: "Relax. It goes on when the signal is back",
     Phase.FINISHED: "That was the last one",
     Phase.STOPPED: "You can relax",
 }

@@ -34,7 +34,7 @@ def read_note(recording: Recording) -> SetupNote | None:
             try:
                 return SetupNote.model_validate_json(markers.events[0].text)
             except ValidationError:
-                recording.warnings.append(
-                    f"The protocol that {recording.name} was recorded with cannot be read, and is not used."
-                )
+                warning = f"The protocol that {recording.name} was recorded with cannot be read, and is not used."
+                if warning not in recording.warnings:
+                    recording.warnings.append(warning)
     return None

@@ -1,0 +1,138 @@
+"""A cued session into an XDF file: the first half of ``rtsyn calibrate``, and ``rtsyn record --cues``."""
+
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from rtsyn.cli.common import err
+from rtsyn.cli.montage import Montage, find_montage, sources_to_fit, sources_to_watch
+from rtsyn.core.cues import CUE_STREAM
+from rtsyn.core.errors import RtsynError
+from rtsyn.live.capture import recording_sink
+from rtsyn.live.discovery import Directory, Found
+from rtsyn.live.follower import Follower
+from rtsyn.live.lsl import local_clock
+from rtsyn.live.recorder import Recorder, Track
+from rtsyn.live.session.amplifiers import Amplifiers
+from rtsyn.live.session.check import Check
+from rtsyn.live.session.conduct import Reading, check_signals, lead
+from rtsyn.live.session.cue_outlet import CueOutlet
+from rtsyn.live.session.effort import EffortMeter
+from rtsyn.live.session.leader import READY_S, Leader
+from rtsyn.live.session.plan import describe_plan, plan_of
+from rtsyn.live.session.scene import CheckScene, NoteScene
+from rtsyn.live.session.setup_note import SetupNote, write_note
+from rtsyn.live.stopping import stop_on_signals
+from rtsyn.model.fitted import Fitted
+from rtsyn.model.protocol import Protocol
+from rtsyn.ui.cues.screen import Screen
+from rtsyn.ui.cues.terminal import check_table
+
+_UNPROMPTED_READY_S = 1.0  # without a window the check has been the time to get ready
+_LAST_SAMPLES_S = 0.2
+
+
+class Outcome(NamedTuple):
+    done: int
+    total: int
+    tracks: list[Track]
+
+
+@dataclass
+class CuedSession:
+    """With ``will_fit`` only the fit's streams are recorded; else all in reach, or those named in ``streams``."""
+
+    path: Path
+    protocol: Protocol
+    force: bool
+    headless: bool
+    will_fit: bool
+    earlier: Fitted | None = None
+    streams: Sequence[str] = ()
+    seconds: float | None = None
+
+    def __enter__(self) -> "CuedSession":
+        self._stack = ExitStack()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def record(self, on_start: str = "") -> Outcome | None:
+        """None if it was stopped before the first cue, and no file was made. ``screen`` stays open afterwards."""
+        with stop_on_signals() as stop, CueOutlet() as cues:
+            directory = Directory()
+            choose = (
+                partial(sources_to_fit, protocol=self.protocol, earlier=self.earlier)
+                if self.will_fit
+                else partial(sources_to_watch, protocol=self.protocol)
+            )
+            montage = find_montage(directory, self.protocol, choose, self._is_wanted, stop, tell)
+            if montage is None:
+                return None
+            if sum(found.name == CUE_STREAM for found in montage.seen) > 1:
+                tell(f"Warning: Another session publishes {CUE_STREAM!r} too. Programs that listen will hear both.")
+            plan = describe_plan(plan_of(self.protocol))
+            check = Check(montage.groups, plan, self.will_fit and not self.earlier, needs_limbs=bool(self.earlier))
+            with Amplifiers(montage.feeds, directory, montage.seen, tell) as amplifiers:
+                self.screen = self._stack.enter_context(Screen(err, self.headless, check.scene()))
+                if self.screen.has_window:
+                    tell("Check the signals in the window, and start with Space.")
+                scene = check_signals(check, amplifiers, self.screen, stop)
+                if scene is None:
+                    return None
+                self._print_check(scene, check)
+                with Recorder(self.path, self.force, report=lambda _: stop.set()) as recorder:
+                    for feed in montage.feeds:
+                        feed.record_to(recorder)
+                    cues.record_to(recorder)
+                    write_note(recorder, SetupNote(protocol=montage.protocol, dropped=check.dropped), local_clock())
+                    tell(f"{plan} Recording to {self.path}. {on_start}".strip())
+                    with self._other_streams(directory, amplifiers, recorder):
+                        leader = self._lead(montage, amplifiers, cues, stop)
+        if recorder.failure:
+            raise RtsynError(recorder.failure)
+        return Outcome(leader.done, len(leader.trials), recorder.tracks)
+
+    def _lead(self, montage: Montage, amplifiers: Amplifiers, cues: CueOutlet, stop: threading.Event) -> Leader:
+        limbs = [group for group in montage.groups if group.is_limb]
+        meters = {group.title if len(limbs) > 1 else "Effort": EffortMeter(group) for group in limbs}
+
+        def read() -> Reading:
+            return Reading(amplifiers.heard_at, {title: meter.read() for title, meter in meters.items()})
+
+        ready_s = READY_S if self.screen.has_window else _UNPROMPTED_READY_S
+        leader = Leader(plan_of(self.protocol), cues.send, local_clock, ready_s)
+        lead(leader, read, self.screen, self.protocol.cues.pictures, stop, self.seconds)
+        if leader.done == len(leader.trials):
+            wait = "You can relax while the model is fitted." if self.will_fit else "That was the last one."
+            self.screen.show(NoteScene(title="Well done", lines=[wait]))
+        time.sleep(_LAST_SAMPLES_S)
+        return leader
+
+    def _is_wanted(self, found: Found) -> bool:
+        return not self.streams or found.name in self.streams or found.type in self.streams
+
+    def _other_streams(self, directory: Directory, amplifiers: Amplifiers, recorder: Recorder) -> Follower:
+        def is_other(found: Found) -> bool:
+            is_recorded = found.name == CUE_STREAM or amplifiers.covers(found)
+            return not self.will_fit and not is_recorded and self._is_wanted(found)
+
+        return Follower(directory, is_other, lambda inlet: recording_sink(recorder, inlet, tell), tell)
+
+    def _print_check(self, scene: CheckScene, check: Check) -> None:
+        err.print(check_table(scene))
+        if scene.may_drop and not self.screen.has_window:
+            for group in check.groups:
+                if any(row.group == group.title for row in scene.faulty):
+                    tell(f"To leave one out of a fit, list the others with --set {group.role}.channels=A,B,C.")
+
+
+def tell(text: str) -> None:
+    """A session speaks on standard error, which leaves standard output to the result."""
+    err.print(text, soft_wrap=True)

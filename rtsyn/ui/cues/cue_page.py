@@ -1,0 +1,128 @@
+"""The cue itself, readable from two metres, and the messages that stand in its place."""
+
+import math
+from collections.abc import Callable
+
+from pyqtgraph.Qt import QtWidgets
+
+from rtsyn.live.session.scene import CueScene, Key, NoteScene, Phase, Press, duration_text, task_name
+from rtsyn.ui import palette
+from rtsyn.ui.cues.widgets import CENTRE, LEFT, RIGHT, Bar, Card, Countdown, Picture, Text, button, stacked
+
+_STAGE_COLOURS = {Phase.TRIAL: palette.GOOD, Phase.PAUSED: palette.IDLE, Phase.NO_SIGNAL: palette.BAD}
+_TONES = {"plain": palette.PANEL, "good": palette.GOOD, "fair": palette.WARNING, "poor": palette.BAD}
+_COUNTED = (Phase.READY, Phase.REST, Phase.TRIAL)
+_MOST_LINES = 4
+
+
+class CuePage(QtWidgets.QWidget):
+    def __init__(self, send: Callable[[Press], None]) -> None:
+        super().__init__()
+        self.progress = Text(0.75, align=LEFT, is_bold=True)
+        self.following = Text(0.75)
+        self.time_left = Text(0.75, palette.MUTED, RIGHT)
+        self.trials = Bar(palette.GOOD_ON_DARK, 0.4)
+        self.headline = Text(0.72, palette.WHITE, is_bold=True)
+        self.hint = Text(0.66, palette.WHITE)
+        self.countdown = Countdown()
+        self.picture = Picture()
+        self._words = stacked((None, 0), (self.headline, 45), (self.hint, 18), (None, 3), (self.countdown, 34))
+        self.stage = Card(stacked((self.picture, 2), (self._words, 3), across=True, spacing=24), 24)
+
+        self.efforts = [
+            (Text(0.62, align=LEFT), Bar(palette.series_colour(index, on_dark=True), 0.7)) for index in range(2)
+        ]
+        self._effort_rows = [_holding(stacked((name, 1), (bar, 4), across=True)) for name, bar in self.efforts]
+        self.score_name = Text(0.34, align=LEFT)
+        self.score_bar = Bar(palette.GOOD_ON_DARK, 0.5)
+        self.score_value = Text(0.8, align=RIGHT, is_bold=True)
+        self._feedback = QtWidgets.QStackedLayout()
+        self._effort_margin = stacked((None, 1), *((row, 3) for row in self._effort_rows), (None, 1))
+        self._feedback.addWidget(_holding(self._effort_margin))
+        score = stacked((self.score_name, 4), (self.score_bar, 6), (self.score_value, 2), across=True, spacing=24)
+        self._feedback.addWidget(_holding(score))
+
+        self.buttons = {
+            Key.PAUSE: button(""),
+            Key.REPEAT: button("Repeat last trial  (R)"),
+            Key.STOP: button("Stop  (Esc)"),
+        }
+        for key, each in self.buttons.items():
+            each.setMinimumWidth(210)
+            each.clicked.connect(lambda _, key=key: send(Press(key)))
+        keys = stacked((None, 1), *((each, 0) for each in self.buttons.values()), (None, 1), across=True, spacing=12)
+        top = stacked((self.progress, 2), (self.following, 3), (self.time_left, 2), across=True)
+        self.setLayout(
+            stacked((top, 6), (self.trials, 4), (None, 1), (self.stage, 72), (self._feedback, 16), (keys, 0))
+        )
+
+    def present(self, scene: CueScene) -> None:
+        is_trial, is_counted = scene.phase is Phase.TRIAL, scene.phase in _COUNTED
+        is_over = scene.phase in (Phase.FINISHED, Phase.STOPPED)
+        self.progress.set_text(scene.progress)
+        self.following.set_text(f"Then: {task_name(scene.following)}" if is_trial and scene.following else "")
+        self.time_left.set_text("" if is_over else f"{duration_text(scene.session_left_s)} left")
+        left = scene.left_s / scene.length_s if scene.length_s else 0.0
+        self.trials.set_share((scene.done + is_trial * (1 - left)) / max(scene.total, 1), scene.total)
+        self.stage.set_colour(_STAGE_COLOURS.get(scene.phase, palette.PANEL))
+        # The task stands out by its size and its ground, so that rest is never taken for one.
+        self.headline.set_colour(palette.MUTED if scene.phase is Phase.REST else palette.WHITE)
+        self.headline.set_text(scene.headline[:1].upper() + scene.headline[1:])
+        self.hint.set_text(scene.hint)
+        self.countdown.setVisible(is_counted)
+        # Without the countdown the words move to the middle, and keep their size.
+        self._words.setStretch(0, 0 if is_counted else 16)
+        self._words.setStretch(3, 3 if is_counted else 21)
+        self.countdown.set_time(max(math.ceil(scene.left_s), 1), left)
+        self.picture.set_picture(scene.picture if is_counted else "", 1.0 if is_trial else 0.45)
+        self.buttons[Key.PAUSE].setText("Go on  (Space)" if scene.phase is Phase.PAUSED else "Pause  (Space)")
+        for each in self.buttons.values():
+            each.setEnabled(not is_over)
+        self._present_feedback(scene)
+
+    def _present_feedback(self, scene: CueScene) -> None:
+        for index, row in enumerate(self._effort_rows):
+            row.setVisible(index < len(scene.efforts))
+        for end in (0, 3):
+            self._effort_margin.setStretch(end, 1 if len(scene.efforts) > 1 else 2)
+        for (name, bar), (title, effort) in zip(self.efforts, scene.efforts.items(), strict=False):
+            name.set_text(title)
+            bar.set_share(effort)
+        score = scene.score if scene.phase is not Phase.TRIAL else None
+        self._feedback.setCurrentIndex(score is not None)
+        if score:
+            self.score_name.set_text(f"FSRI of {score.task}")
+            self.score_bar.set_share(score.fsri or 0.0)
+            self.score_value.set_text("No score" if score.fsri is None else f"{score.fsri:.2f}")
+
+
+class NotePage(QtWidgets.QWidget):
+    def __init__(self, send: Callable[[Press], None]) -> None:
+        super().__init__()
+        self.title = Text(0.46, palette.WHITE, is_bold=True)
+        self.banner = Card(stacked((self.title, 1)), 24)
+        self.lines = Text(0.125)
+        self.bar = Bar(palette.GOOD_ON_DARK, 0.5)
+        self.footer = Text(0.24, palette.MUTED)
+        self.close_button = button("Close  (Esc)")
+        self.close_button.clicked.connect(lambda: send(Press(Key.STOP)))
+        body = stacked((None, 1), (stacked((self.lines, 9), (self.bar, 1)), 12), (None, 1), across=True)
+        keys = stacked((None, 1), (self.close_button, 0), (None, 1), across=True)
+        self.setLayout(stacked((self.banner, 36), (body, 50), (self.footer, 14), (keys, 0), spacing=12))
+
+    def present(self, scene: NoteScene) -> None:
+        self.banner.set_colour(_TONES[scene.tone])
+        self.title.set_text(scene.title)
+        more = len(scene.lines) - _MOST_LINES
+        self.lines.setAlignment(LEFT if len(scene.lines) > 1 else CENTRE)
+        self.lines.set_text("\n\n".join(scene.lines[:_MOST_LINES] + [f"The terminal lists {more} more."] * (more > 0)))
+        self.bar.setVisible(scene.share is not None)
+        self.bar.set_share(scene.share or 0.0)
+        self.footer.set_text(scene.footer)
+        self.close_button.setVisible(scene.is_last)
+
+
+def _holding(layout: object) -> QtWidgets.QWidget:
+    widget = QtWidgets.QWidget()
+    widget.setLayout(layout)
+    return widget

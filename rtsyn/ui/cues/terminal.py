@@ -1,0 +1,94 @@
+"""A session in the terminal: a panel that is redrawn, or where that cannot be done, a line for each cue."""
+
+import math
+import time
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from rtsyn.live.session.scene import CheckScene, CueScene, Phase, duration_text
+
+_REDRAW_S = 0.1
+_WIDEST = 100
+_MOST_ROWS = 32
+_STYLES = {Phase.TRIAL: "bold white on dark_green", Phase.NO_SIGNAL: "bold white on red", Phase.PAUSED: "bold reverse"}
+
+
+class TerminalView:
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+        self._shown: object = None
+        self._drawn_at = -math.inf
+
+    def log(self, scene: CueScene) -> None:
+        """Print a line if the cue has changed."""
+        if self._is_new(scene):
+            self._console.print(Text(f"{time.strftime('%H:%M:%S')} {cue_line(scene)}"), soft_wrap=True)
+
+    def draw(self, scene: CueScene, has_keys: bool) -> None:
+        if not self._console.is_interactive:
+            self.log(scene)
+        elif self._is_new(scene) or time.monotonic() - self._drawn_at > _REDRAW_S:
+            self._drawn_at = time.monotonic()
+            self._live.start()
+            self._live.update(cue_panel(scene, has_keys, min(self._console.width, _WIDEST)), refresh=True)
+
+    def clear(self) -> None:
+        if self._live.is_started:
+            self._live.stop()
+
+    def _is_new(self, scene: CueScene) -> bool:
+        before, self._shown = self._shown, (scene.phase, scene.done, scene.is_repeat)
+        return before != self._shown
+
+
+def cue_line(scene: CueScene) -> str:
+    if scene.phase is Phase.TRIAL:
+        return f"{scene.progress}: {scene.headline} ({scene.length_s:g} s)"
+    return f"{scene.headline}. {scene.hint}."
+
+
+def cue_panel(scene: CueScene, has_keys: bool, width: int) -> RenderableType:
+    headline = Text(f"\n{scene.headline}\n", _STYLES.get(scene.phase, "bold"), justify="center")
+    meters = Table.grid(padding=(0, 2), expand=True)
+    meters.add_column(width=14)
+    meters.add_column(ratio=1)
+    meters.add_column(width=8, justify="right")
+
+    def add(name: str, share: float, value: str, colour: str) -> None:
+        meters.add_row(Text(name), ProgressBar(1.0, share, complete_style=colour, finished_style=colour), Text(value))
+
+    if scene.length_s:
+        add("Time", scene.left_s / scene.length_s, f"{math.ceil(scene.left_s)} s", "white")
+    for name, effort in scene.efforts.items():
+        add(name, effort, "", "cyan")
+    add("Session", scene.done / max(scene.total, 1), duration_text(scene.session_left_s), "green")
+    if score := scene.score:
+        add("Last FSRI", score.fsri or 0.0, "none" if score.fsri is None else f"{score.fsri:.2f}", "green")
+    pause = "go on" if scene.phase is Phase.PAUSED else "pause"
+    return Panel(
+        Group(headline, Text(f"{scene.hint}\n", justify="center"), meters),
+        title=Text(scene.progress),
+        subtitle=Text(f"Space: {pause}   R: repeat last trial   Q: stop" if has_keys else "Ctrl-C stops"),
+        width=width,
+        padding=(1, 2),
+    )
+
+
+def check_table(scene: CheckScene) -> RenderableType:
+    """Of many channels, only those that are faulty or left out."""
+    rows = scene.channels
+    if len(rows) > _MOST_ROWS:
+        rows = [row for row in rows if row.verdict != "ok" or row.is_dropped]
+    table = Table("Signal", "Channel", "Noise", "Mains", "State", box=box.SIMPLE_HEAD, show_edge=False)
+    for row in rows:
+        state = "left out" if row.is_dropped else f"{row.verdict}. {row.advice}." if row.advice else row.verdict
+        cells = (row.group, row.label, row.noise, row.mains, state)
+        table.add_row(*map(Text, cells), style="yellow" if row.advice and not row.is_dropped else None)
+    return Group(Text(f"Signal check: {scene.sources}", "bold"), *[table] * bool(rows), Text(scene.summary))
