@@ -1,5 +1,6 @@
 """The service: a model between LSL inlets and outlets."""
 
+import atexit
 import gc
 import threading
 import time
@@ -121,6 +122,7 @@ class Service:
         # A full collection over all that has been imported would stall the loop for tens of milliseconds.
         gc.freeze()
         stack.callback(gc.unfreeze)
+        atexit.register(gc.freeze)  # the same collections are most of the time that Python takes to exit
         stack.enter_context(cue_listener(directory, model.protocol.cues.stream, loop.mark, self.recorder, self._warn))
         sources = [Source(key, wanted, loop, self.recorder, self._spawn) for key, wanted in self._wanted.items()]
         stack.callback(self._halt)
