@@ -129,7 +129,7 @@ def _calibrate(eeg: bool) -> "Model":
             record_session(subject, plan), "myocontrol", _SETTINGS | (_EEG_SETTINGS if eeg else {}), progress=progress
         )
     synergies, muscles = model.summary()["synergies"]["count"], len(subject.weights.T)
-    say(f"Found {synergies} synergies in {muscles} muscles, from the tasks {listing(subject.tasks)}.")
+    say(f"Found {synergies} synergies in {muscles} muscles, from {len(subject.tasks)} tasks: {listing(subject.tasks)}.")
     return model
 
 
@@ -142,7 +142,7 @@ def _live_loop(model: "Model", subject: "VirtualSubject", stop: threading.Event)
     from rtsyn.live.service import Service, Settings
     from rtsyn.live.simulator import simulate_live
 
-    # Another order than the calibration's, and a short first rest, so that something moves at once.
+    # Other trials than the calibration's, in another order.
     plan = plan_session(subject.tasks, 4, 2.0, 1.5, seed=1)
     ended = threading.Event()
     with ThreadPoolExecutor(1) as pool, ExitStack() as stack:

@@ -6,7 +6,7 @@ from pyqtgraph.Qt import QtGui, QtWidgets
 
 from rtsyn.ui import palette
 from rtsyn.ui.monitor.feed import Frame
-from rtsyn.ui.monitor.panel import CENTRE, Painter, Rect, fill, milliseconds, number, pill, write
+from rtsyn.ui.monitor.panel import CENTRE, Painter, Rect, duration, fill, number, pill, write
 from rtsyn.ui.monitor.verdict import Verdict, service_verdict
 
 _HEIGHT_PX, _FIGURE_PX = 60, 94
@@ -68,9 +68,9 @@ def _figures(frame: Frame) -> dict[str, str]:
     # The first output is the one that drives a device.
     first = frame.outputs.get(next(iter(frame.service.outputs), ""))
     figures = {
-        "Delay": milliseconds(first.info.delay_s if first and first.info and first.info.delay_s else math.nan),
-        "Input age": milliseconds(frame.status("input_age_s")),
-        "Step time": milliseconds(frame.status("step_s") or math.nan),
+        "Delay": duration(first.info.delay_s if first and first.info and first.info.delay_s else math.nan),
+        "Input age": duration(frame.status("input_age_s")),
+        "Step time": duration(frame.status("step_s") or math.nan),
     }
     if "activations" in frame.service.outputs:
         figures["Synergy fit"] = number(frame.status("synergy_fit") if frame.valid("activations") else math.nan)

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import ExitStack
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -82,7 +82,8 @@ class Frame:
         return signal.value(label) if signal else math.nan
 
     def left_out(self, key: str, labels: Sequence[str]) -> list[bool]:
-        return [self.status(bad_label(key, label)) == 1 for label in labels]
+        has_any = self.status("bad_channels") > 0
+        return [has_any and self.status(bad_label(key, label)) == 1 for label in labels]
 
     def frozen(self) -> "Frame":
         """A copy that later samples leave alone."""
@@ -112,9 +113,12 @@ class Feed:
         self._stack.close()
 
     def frame(self) -> Frame:
+        """Each output's latest sample is fixed, so that all parts of a picture agree."""
         now, service = local_clock(), self._service()
         outputs = {
-            name: each for name, each in self._outputs.copy().items() if each.info and each.info.service == service
+            name: copy(each)
+            for name, each in self._outputs.copy().items()
+            if each.info and each.info.service == service
         }
         return Frame(
             now,
@@ -146,11 +150,9 @@ class Feed:
                 return lambda chunk: self._hear_events(inlet.events(chunk))
             return self._sink(inlet, self._outputs, info.output, info)
         # An amplifier may be named like an outlet, and be found before the service has said that it reads it.
-        return (
-            None
-            if inlet.found.is_text or inlet.description.origin == "output"
-            else self._sink(inlet, self._sources, inlet.found.name, None)
-        )
+        if self._is_source(inlet.found) or not (info or inlet.found.is_text):
+            return self._sink(inlet, self._sources, inlet.found.name, None)
+        return None
 
     def _sink(self, inlet: Inlet, signals: dict[str, Signal], name: str, info: OutputInfo | None) -> Sink:
         clock = ClockMap((inlet.description.rate_hz or _IRREGULAR_HZ) * inlet.speed)

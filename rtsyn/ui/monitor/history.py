@@ -60,9 +60,11 @@ class History:
         # A row that holds another time is replaced by one of its column's own.
         rows = np.where(is_held, rows, np.take_along_axis(rows, is_held.argmax(axis=1)[:, None], axis=1)).T
         times_s = np.minimum((numbers[is_filled] + 0.5) * width_s - end, 0.0)
+        # A slice of each row is far cheaper to gather than a list of channels.
+        between, chosen = slice(min(channels), max(channels) + 1), np.subtract(channels, min(channels))
         return Sweep(
             times_s,
-            np.fmin.reduce(self._low[:, channels][rows]),
-            np.fmax.reduce(self._high[:, channels][rows]),
+            np.fmin.reduce(self._low[rows, between])[:, chosen],
+            np.fmax.reduce(self._high[rows, between])[:, chosen],
             np.diff(times_s, append=np.inf) < self._gap_s + width_s,
         )

@@ -13,10 +13,12 @@ from rtsyn.ui import palette
 from rtsyn.ui.monitor.feed import Frame
 from rtsyn.ui.monitor.history import Sweep
 from rtsyn.ui.monitor.panel import CENTRE, RIGHT, Painter, Panel, Rect, colour, number, text_width, write
+from rtsyn.ui.monitor.verdict import ORDINARY_REST
 
 _Place = TypeVar("_Place", float, Array)
 AXIS_PX = 20
 _LABEL_PX = 11  # the least height of a lane for which each has its label
+_FIGURES_EVERY_S = 0.15
 _SHRINK_S = 30.0
 _ROUND = (1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 7.5, 10.0)
 _TICKS_S = (0.5, 1, 2, 5, 10, 30)
@@ -42,6 +44,18 @@ def largest(values: Array) -> Array:
     return np.fmax.reduce(values, axis=0, initial=0.0)
 
 
+class _BoldCurve(pg.PlotCurveItem):
+    """Three hairlines side by side, which Qt draws many times faster than one wide line."""
+
+    def paint(self, painter: Painter, *options: object) -> None:
+        painter.setRenderHint(Painter.RenderHint.Antialiasing)
+        painter.setPen(self.opts["pen"])
+        to_pixels = painter.worldTransform()
+        for shift_px in ((-0.3, -0.4), (-0.3, 0.4), (0.4, 0.0)):
+            painter.setWorldTransform(to_pixels * QtGui.QTransform.fromTranslate(*shift_px))
+            painter.drawPath(self.getPath())
+
+
 class Plot(pg.GraphicsView):
     """x is seconds before now. Lane n, counted from the top, lies between y = -n - 1 and -n."""
 
@@ -52,6 +66,7 @@ class Plot(pg.GraphicsView):
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
+        self.setCacheMode(self.CacheModeFlag.CacheNone)
         self.span_s = 0.0
         self.rules: list[float] = []
         self.bands: list[tuple[float, float]] = []
@@ -59,10 +74,8 @@ class Plot(pg.GraphicsView):
         self.is_dimmed = False
         self._lanes = lanes
 
-    def add_curve(self, shade: str, width_px: float = 1.0) -> pg.PlotCurveItem:
-        curve = pg.PlotCurveItem(pen=pg.mkPen(shade, width=width_px), antialias=width_px > 1, skipFiniteCheck=True)
-        # Qt strokes a wide path far more slowly than as many separate lines.
-        curve.setSegmentedLineMode("on" if width_px > 1 else "off")
+    def add_curve(self, shade: str, bold: bool = False) -> pg.PlotCurveItem:
+        curve = (_BoldCurve if bold else pg.PlotCurveItem)(pen=pg.mkPen(shade), connect="finite")
         self.box.addItem(curve, ignoreBounds=True)
         return curve
 
@@ -80,9 +93,10 @@ class Plot(pg.GraphicsView):
     def area(self, sweep: Sweep, heights: Array, zero: float) -> QtGui.QPolygonF:
         """The outline of what lies between a lane's line and its zero. pyqtgraph's own fill would bridge the gaps."""
         is_drawn = np.isfinite(heights)
-        continues = is_drawn & np.roll(is_drawn, -1) & sweep.joined
+        continues = np.zeros(len(heights) + 1, bool)  # from the column before
+        continues[1:-1] = is_drawn[:-1] & is_drawn[1:] & sweep.joined[:-1]
         # Each point stands between two feet, which are kept where the line begins and ends.
-        is_kept = np.column_stack([is_drawn & ~np.roll(continues, 1), is_drawn, is_drawn & ~continues])
+        is_kept = np.column_stack([is_drawn & ~continues[:-1], is_drawn, is_drawn & ~continues[1:]])
         feet = np.full_like(heights, zero)
         outline = np.column_stack([feet, heights, feet])[is_kept]
         return pg.functions.arrayToQPolygonF(self.x(sweep.times_s.repeat(is_kept.sum(axis=1))), self.y(outline))
@@ -115,10 +129,9 @@ class Plot(pg.GraphicsView):
 
 def set_lanes(curve: pg.PlotCurveItem, times_s: Array, heights: Array, joined: Array) -> None:
     """Draw each column of ``heights`` as a line that breaks at gaps and at NaN."""
-    is_drawn = np.isfinite(heights.T)
-    connect = (is_drawn & np.roll(is_drawn, -1, axis=1) & joined)[is_drawn]
-    times_s = np.broadcast_to(times_s, is_drawn.shape)[is_drawn]
-    curve.setData(times_s, heights.T[is_drawn], connect="all" if connect[:-1].all() else connect)
+    breaks = np.flatnonzero(~joined) + 1  # the last column is never joined, so one line does not run into the next
+    lines = np.insert(heights.T, breaks, np.nan, axis=1)
+    curve.setData(np.tile(np.insert(times_s, breaks, 0.0), len(lines)), lines.ravel())
 
 
 def invalid_stretches(sweep: Sweep) -> list[tuple[float, float]]:
@@ -142,28 +155,34 @@ class Lanes(Panel):
         self.flagged = [False] * len(labels)
         self.values = np.full(len(labels), np.nan)
         self.plot = Plot(self, len(labels))
-        self._label_px = min(max(text_width(label, 12, bold=True) for label in labels), 96) + 8
+        self.label_px = min(max(text_width(label, 12, bold=True) for label in labels), 110) + 8
         self._value_px, self._foot_px = value_px, foot_px
+        self._written: object = None
 
     def present(self, frame: Frame, span_s: float) -> None:
-        super().present(frame, span_s)
+        self.frame, self.verdict = frame, self.judge()
         self.plot.set_span(span_s)
-        self.plot.is_dimmed = self.verdict is not None and self.verdict.colour == palette.BAD
+        self.plot.is_dimmed = self.verdict is not None and self.verdict not in ORDINARY_REST
         self.trace(frame, span_s)
         self.plot.viewport().update()
+        # Text is dear to draw, and figures cannot be read at the plot's pace.
+        tick = frame.now // _FIGURES_EVERY_S if self._value_px else None
+        if (writing := (tick, self.verdict, self.note, self.flagged, span_s)) != self._written:
+            self._written = writing
+            self.update()
 
     def trace(self, frame: Frame, span_s: float) -> None:
         raise NotImplementedError
 
     def resizeEvent(self, event: QtGui.QResizeEvent) -> None:
-        self.plot.setGeometry(self.body.adjusted(self._label_px, 0, -self._value_px, -self._foot_px).toRect())
+        self.plot.setGeometry(self.body.adjusted(self.label_px, 0, -self._value_px, -self._foot_px).toRect())
 
     def draw(self, painter: Painter, body: Rect) -> None:
         plot = Rect(self.plot.geometry())
         height = max(plot.height(), 1) / len(self.labels)
         every, size_px = math.ceil(_LABEL_PX / height), min(max(height - 2, 10), 12)
         for lane, label in enumerate(self.labels):
-            box = Rect(body.left(), plot.top() + lane * height, self._label_px - 6, height)
+            box = Rect(body.left(), plot.top() + lane * height, self.label_px - 6, height)
             if self.flagged[lane]:
                 write(painter, box, label, size_px, palette.BAD_ON_DARK, RIGHT, bold=True)
             elif lane % every == 0 and not any(self.flagged[max(lane - every + 1, 0) : lane + every]):

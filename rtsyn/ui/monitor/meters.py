@@ -18,8 +18,8 @@ from rtsyn.ui.monitor.panel import (
     Qt,
     Rect,
     colour,
+    duration,
     fill,
-    milliseconds,
     number,
     text_width,
     write,
@@ -42,7 +42,7 @@ def draw_bars(
         return
     height = min(body.height() / len(rows), 32)
     size_px, thickness = min(13, height - 2), min(height * 0.55, 14)
-    label_px = min(label_px or max(text_width(label, 13) for label, _, _ in rows), body.width() * 0.4)
+    label_px = min(label_px or max(text_width(label, 13) for label, _, _ in rows), body.width() * 0.5)
     for row, (label, value, shade) in enumerate(rows):
         line = Rect(body.left(), body.top() + row * height, body.width(), height)
         write(painter, Rect(line.left(), line.top(), label_px, height), label, size_px)
@@ -83,7 +83,8 @@ class ClassBars(Panel):
         head_px = min(body.height() * 0.3, 64)
         shade = palette.TEXT if self.decision in self.classes else palette.MUTED
         head = Rect(body.left(), body.top() - 2, body.width(), head_px)
-        write(painter, head, self.decision, head_px * 0.62, shade, CENTRE, bold=True)
+        fitting_px = 0.95 * 40 * head.width() / text_width(self.decision, 40, bold=True)
+        write(painter, head, self.decision, min(head_px * 0.62, max(fitting_px, 14)), shade, CENTRE, bold=True)
         body = body.adjusted(0, head_px, 0, 0)
         room = max(int(body.height() // 15), 1)
         if room < len(self.classes):
@@ -167,6 +168,9 @@ class WeightBars(Panel):
         self._values = values / np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-30)
         self._picture = QtGui.QPixmap()
 
+    def present(self, frame: Frame, span_s: float) -> None:
+        """Weights stand still."""
+
     def resizeEvent(self, event: QtGui.QResizeEvent) -> None:
         self._picture = QtGui.QPixmap()
 
@@ -242,9 +246,7 @@ class OutletTable(Panel):
             write(painter, line.adjusted(0, 0, -230, 0), f"{frame.prefix}-{name}", 13)
             if (signal := frame.outputs.get(name)) and signal.info:
                 write(painter, line.adjusted(0, 0, -160, 0), f"{signal.rate_hz:.4g} Hz", 13, palette.MUTED, RIGHT)
-                write(
-                    painter, line.adjusted(0, 0, -90, 0), milliseconds(signal.info.delay_s or math.nan), 13, align=RIGHT
-                )
+                write(painter, line.adjusted(0, 0, -90, 0), duration(signal.info.delay_s or math.nan), 13, align=RIGHT)
             state = "valid" if frame.valid(name) else "at rest" if frame.fresh(name) else "no data"
             shades = {"valid": palette.GOOD_ON_DARK, "at rest": palette.WARNING_ON_DARK, "no data": palette.BAD_ON_DARK}
             write(painter, line, state, 13, shades[state], RIGHT)

@@ -21,15 +21,16 @@ def colour(name: str, opacity: float = 1.0) -> QtGui.QColor:
     return shade
 
 
-def font(size_px: float, bold: bool = False) -> QtGui.QFont:
+@cache
+def font(size_px: int, bold: bool) -> QtGui.QFont:
     chosen = QtGui.QFont()
-    chosen.setPixelSize(max(int(size_px), 1))
+    chosen.setPixelSize(max(size_px, 1))
     chosen.setBold(bold)
     return chosen
 
 
 def text_width(text: str, size_px: float, bold: bool = False) -> int:
-    return QtGui.QFontMetrics(font(size_px, bold)).horizontalAdvance(text) + 2
+    return QtGui.QFontMetrics(font(int(size_px), bold)).horizontalAdvance(text) + 2
 
 
 def write(
@@ -41,10 +42,11 @@ def write(
     align: Qt.AlignmentFlag = LEFT,
     bold: bool = False,
 ) -> None:
-    """One line, centred vertically, and cut short where it does not fit."""
-    painter.setFont(font(size_px, bold))
+    """One line, centred vertically, and shortened where it does not fit."""
+    painter.setFont(font(int(size_px), bold))
     painter.setPen(colour(shade))
-    line = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
+    # Labels often differ only in their ends, and so do messages.
+    line = painter.fontMetrics().elidedText(text, Qt.TextElideMode.ElideMiddle, int(box.width()))
     flags = align | Qt.AlignmentFlag.AlignVCenter | Qt.TextFlag.TextSingleLine | Qt.TextFlag.TextDontClip
     painter.drawText(box, int(flags), line)
 
@@ -72,14 +74,12 @@ def number(value: float, digits: int = 2) -> str:
     return text.replace("-", "−")
 
 
-def milliseconds(seconds: float) -> str:
+def duration(seconds: float) -> str:
     if not math.isfinite(seconds):
         return "–"
-    return (
-        f"{seconds:.0f} s"
-        if seconds >= 2
-        else f"{number(1e3 * seconds, 1) if seconds < 0.001 else round(1e3 * seconds)} ms"
-    )
+    if seconds >= 1:
+        return f"{seconds:.{int(seconds < 10)}f} s"
+    return f"{1e3 * seconds:.{int(0 < seconds < 0.001)}f} ms"
 
 
 class Panel(QtWidgets.QWidget):

@@ -11,7 +11,7 @@ from rtsyn.ui import palette
 from rtsyn.ui.monitor.feed import Frame, Signal
 from rtsyn.ui.monitor.history import Sweep
 from rtsyn.ui.monitor.lanes import AXIS_PX, Lanes, Scale, invalid_stretches, largest, set_lanes
-from rtsyn.ui.monitor.verdict import NO_DATA, Verdict
+from rtsyn.ui.monitor.verdict import Verdict, trouble
 
 _FEW_LANES = 12  # more are drawn in thin lines of one colour
 _FLOOR, _ROOM = 0.06, 0.88  # of a lane's height
@@ -30,7 +30,8 @@ class InputTraces(Lanes):
 
     def judge(self) -> Verdict | None:
         signal = self.frame.sources.get(self._stream)
-        return None if signal and signal.is_fresh(self.frame.now) and signal.columns(self.labels) else NO_DATA
+        is_live = signal and signal.is_fresh(self.frame.now) and signal.columns(self.labels)
+        return None if is_live else trouble(self.frame, "No data")
 
     def trace(self, frame: Frame, span_s: float) -> None:
         self.flagged = frame.left_out(self._key, self.labels)
@@ -55,7 +56,7 @@ class InputTraces(Lanes):
 
 def _amplitude(value: float, unit: str) -> str:
     if not (volts := value * (volts_per_unit(unit) or 0.0)):
-        return f"{value:.3g} {unit}".strip()
+        return f"{value:g} {unit}".strip()
     size, name = next((size or 1e-6, name) for size, name in _VOLTS if volts >= size)
     return f"{volts / size:.3g} {name}"
 
@@ -94,11 +95,12 @@ class OutputTraces(Lanes):
         is_few = len(channels) <= _FEW_LANES
         if is_few and first_colour is not None:
             self.shades = [palette.series_colour(first_colour + lane, on_dark=True) for lane in range(len(channels))]
-        shades = [palette.series_colour(4, on_dark=True) if each == palette.MUTED else each for each in self.shades]
+        plain = palette.series_colour(0 if partner else 4, on_dark=True)
+        shades = [plain if each == palette.MUTED else each for each in self.shades]
         self.curves = (
-            [self.plot.add_curve(shade, 1.6) for shade in shades] if is_few else [self.plot.add_curve(shades[0])]
+            [self.plot.add_curve(shade, bold=True) for shade in shades] if is_few else [self.plot.add_curve(shades[0])]
         )
-        self.partner_curve = self.plot.add_curve(palette.WHITE, 1.3 if is_few else 1.0)
+        self.partner_curve = self.plot.add_curve(palette.WHITE, bold=is_few)
         self._fills = shades if is_few else []
 
     def trace(self, frame: Frame, span_s: float) -> None:
@@ -128,13 +130,13 @@ class OutputTraces(Lanes):
             set_lanes(self.partner_curve, other[0].times_s, heights(other[1]), other[0].joined)
         notes = [partner.legend] if partner and other else []
         if np.ptp(lows) == np.ptp(highs) == 0:
-            notes.append(f"±{highs[0]:.3g}" if lows[0] == -highs[0] else f"{lows[0]:.3g} to {highs[0]:.3g}")
+            notes.append(f"±{highs[0]:g}" if lows[0] == -highs[0] else f"{lows[0]:g} to {highs[0]:g}")
         self.note = "  ·  ".join(notes)
 
     def _sweep(self, signal: Signal | None, span_s: float) -> tuple[Sweep, Array] | None:
         if not signal or not (columns := signal.columns(self._channels)):
             return None
-        sweep = signal.history.sweep(self.frame.now, span_s, self.plot.width() // 2, [*columns, -1])
+        sweep = signal.history.sweep(self.frame.now, span_s, self.plot.width() // 2, [*columns, len(signal.latest) - 1])
         values = (sweep.low + sweep.high)[:, :-1] / 2
         if signal.info:
             values[sweep.low[:, -1] != 1] = np.nan

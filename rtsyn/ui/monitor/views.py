@@ -48,6 +48,15 @@ _row = partial(_boxed, QtWidgets.QHBoxLayout)
 _column = partial(_boxed, QtWidgets.QVBoxLayout)
 
 
+def _aligned(parts: list[Part]) -> list[Part]:
+    """Plots that stand above one another start at one edge."""
+    plots = parts[0][0].findChildren(OutputTraces)
+    label_px = max((plot.label_px for plot in plots), default=0)
+    for plot in plots:
+        plot.label_px = label_px
+    return parts
+
+
 class Views:
     """``makers`` builds each view that has something to show, by its name."""
 
@@ -99,7 +108,7 @@ class Views:
     def _limbs(self) -> list[Part]:
         index = OutputTraces("FSRI over time", "fsri", ["fsri"], labels=["FSRI"], limits=[(0, 1)], first_colour=4)
         limbs = [(self._activations(paretic=True), 2.6)] if "activations" in self._channels else []
-        return _row(_column([*limbs, (index, 1)], 2.4) + self._gauge())
+        return _row(_aligned(_column([*limbs, (index, 1)], 2.4)) + self._gauge())
 
     def _decoders(self) -> list[Part]:
         rows = []
@@ -121,7 +130,7 @@ class Views:
             names, ranges = list(self._service.limits), list(self._service.limits.values())
             over_time = OutputTraces("Command over time", "command", names, limits=ranges, first_colour=None)
             rows += _row([(over_time, 2.8), (CommandBars(self._service.limits), 1)], 1 + 2 * commands[0][1])
-        return _column(rows)
+        return _aligned(_column(rows))
 
     def _log(self) -> list[Part]:
         return _row([(EventLog(), 2), (OutletTable(), 1)])

@@ -26,7 +26,7 @@ QPushButton, QTabBar::tab {{
 QPushButton {{ color: {palette.TEXT}; background: {palette.PANEL}; }}
 QPushButton:hover, QTabBar::tab:hover {{ color: {palette.WHITE}; background: {palette.GRID}; }}
 QPushButton:disabled {{ color: {palette.IDLE}; }}
-QPushButton:checked {{ color: {palette.BACKGROUND}; background: {palette.WARNING_ON_DARK}; font-weight: bold; }}
+QPushButton:checked {{ color: {palette.BACKGROUND}; background: {palette.WARNING_ON_DARK}; }}
 QTabBar::tab:selected {{ color: {palette.WHITE}; background: {palette.GRID}; }}
 QLabel {{ color: {palette.MUTED}; }}
 QWidget {{ font-size: 13px; }}
@@ -164,7 +164,7 @@ class MonitorWindow(QtWidgets.QWidget):
 
     def _toggle_pause(self) -> None:
         self._held = None if self._held else self._feed.frame().frozen()
-        self._pause.setText("Plots paused – press Space to resume" if self._held else "Pause")
+        self._pause.setText("Plots paused. Space resumes" if self._held else "Pause")
 
 
 def _label(text: str) -> QtWidgets.QLabel:

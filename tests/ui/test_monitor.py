@@ -1,0 +1,301 @@
+"""The window on real Qt, fed over real LSL by the service's own publisher, with values that the tests plant."""
+
+import threading
+import time
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+
+from rtsyn.core.streams import Channel, Chunk, Event, Output, StreamDescription
+from rtsyn.live.lsl import local_clock
+from rtsyn.live.metadata import InputInfo, ServiceInfo, Weights
+from rtsyn.live.outlet import Outlet
+from rtsyn.live.publisher import Publisher
+from rtsyn.live.status import State
+from rtsyn.ui import palette
+from tests.live.rig import unique
+
+pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from rtsyn.ui.monitor import panel
+from rtsyn.ui.monitor.feed import Feed
+from rtsyn.ui.monitor.window import MonitorWindow
+
+ODD = '<b>&"é'
+Key = QtCore.Qt.Key
+
+
+class Staged:
+    """An amplifier and a service. ``planted`` holds each output's values, and ``state`` and ``bad`` the status."""
+
+    def __init__(self, prefix, muscles=("BIC", "TRI"), classes=("rest", "open"), synergies=2, key="emg", word="grip"):
+        self.state, self.bad, self.invalid, self.spoil, self.is_frozen = State.RUNNING, set(), set(), None, False
+        self.muscles = list(muscles)
+        names = [f"S{n + 1}" for n in range(synergies)]
+        levels = dict(zip(names, np.linspace(0.25, 1.0, synergies), strict=True))
+        odds = {f"p_{label}": 0.9 if label == classes[-1] else 0.1 / (len(classes) - 1) for label in classes}
+        self.planted = {"classes": {"class": len(classes) - 1, "confidence": 0.9, "strength": 0.5} | odds}
+        if key == "eeg":
+            self.planted["components"] = {f"C{n + 1}": (-1) ** n * 3.0 for n in range(synergies)}
+        else:
+            self.planted |= {
+                "command": {word: -0.5},
+                "activations": levels,
+                "envelopes": dict.fromkeys(muscles, 0.5),
+                "paretic": dict.fromkeys(names, 0.1),
+                "fsri": {"fsri": 0.62} | levels,
+                "brain": dict.fromkeys(names, 0.75),
+                "reach": {word: 0.2},
+            }
+        kinds = {"brain": "lag", "reach": "lag"}
+        outputs = {
+            name: Output(name, kinds.get(name, name), tuple(map(Channel, [*row, "valid"])), 50.0, (), frozenset(), 0.04)
+            for name, row in self.planted.items()
+        }
+        weights = np.random.default_rng(0).uniform(-(key == "eeg"), 1, (synergies, len(muscles))).tolist()
+        service = ServiceInfo(
+            prefix=prefix,
+            outputs=list(outputs),
+            inputs={key: InputInfo(name=f"{prefix} amp", channels=self.muscles)},
+            weights={"components" if key == "eeg" else "activations": Weights(channels=self.muscles, values=weights)},
+            measured={"reach": InputInfo(name=f"{prefix} amp", channels=[word])} if key == "emg" else {},
+            limits={word: (-1.0, 1.0)} if key == "emg" else {},
+        )
+        # The amplifier has a channel that the model does not use, and its channels are in another order.
+        channels = [Channel(label, unit="microvolts") for label in dict.fromkeys([word, *reversed(muscles)])]
+        self.amplifier = Outlet(StreamDescription(f"{prefix} amp", "EMG", 1000.0, tuple(channels)))
+        self.publisher = Publisher(outputs, service, None, None)
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._send, daemon=True)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *error):
+        self._closing.set()
+        self._thread.join()
+        self.amplifier.close()
+        self.publisher.close()
+
+    def _send(self):
+        rng, sent = np.random.default_rng(0), local_clock()
+        while not self._closing.wait(0.02):
+            now = local_clock()
+            times = np.arange(sent, now, 0.001)
+            sent = now
+            if self.is_frozen:
+                continue
+            samples = 5000 + rng.uniform(-90, 90, (len(times), len(self.amplifier.description.channels)))
+            if self.spoil is not None:
+                samples[0], samples[:, -1] = self.spoil, self.spoil
+            self.amplifier.push(samples, times)
+            for name, row in self.planted.items():
+                sample = [*row.values(), float(name not in self.invalid)]
+                self.publisher.ports[name].feed(Chunk(np.array([sample] * len(times[::20])), times[::20]), now)
+            flags = [label in self.bad for label in self.muscles]
+            self.publisher.send_status([self.state, 0.012, 0.0003, sum(flags), 0.93, 2, *flags], now)
+
+
+class Watcher:
+    def __init__(self, qtbot, window):
+        self.qtbot, self.window = qtbot, window
+
+    def until(self, holds):
+        self.qtbot.waitUntil(lambda: bool(holds()), timeout=60_000)
+
+    def until_headline(self, words):
+        self.until(lambda: self.window.banner.verdict.headline == words)
+
+    def press(self, key):
+        self.qtbot.keyClick(self.window, key)
+
+    def panel(self, title):
+        return next(each for each in self.window.panels if each.title == title)
+
+    @property
+    def views(self):
+        return [self.window.tabs.tabText(index) for index in range(self.window.tabs.count())]
+
+    def open(self, view):
+        self.press(Key.Key_1 + self.views.index(view))
+
+    def banner_colour(self):
+        return self.window.banner.grab().toImage().pixelColor(6, 30).name().upper()
+
+    def words(self):
+        """All the text that is painted now."""
+        painted = []
+
+        class Listening(QtGui.QPainter):
+            def drawText(self, *arguments):
+                painted.append(arguments[-1])
+                super().drawText(*arguments)
+
+        with pytest.MonkeyPatch.context() as patch:
+            for module in ("panel", "meters", "banner"):
+                patch.setattr(f"{panel.__package__}.{module}.Painter", Listening)
+            for each in self.window.panels:
+                each.resizeEvent(None)  # discards a cached picture
+            self.window.grab()
+        return painted
+
+
+@pytest.fixture
+def watch(qtbot):
+    @contextmanager
+    def watching(prefix):
+        with Feed(prefix) as feed:
+            window = MonitorWindow(feed)
+            qtbot.addWidget(window)
+            window.show()
+            yield Watcher(qtbot, window)
+            window.close()
+
+    with ExitStack() as stack:
+        yield lambda prefix: stack.enter_context(watching(prefix))
+
+
+def drawn(curve):
+    """The heights of the path that Qt is given."""
+    path = curve.getPath()
+    return np.array([path.elementAt(index).y for index in range(path.elementCount())])
+
+
+def lane_share(curve, lane):
+    """How far up its lane a curve ends, from 0 to 1."""
+    return (drawn(curve)[-1] + lane + 1 - 0.06) / 0.88
+
+
+def test_every_view_shows_the_planted_values_and_odd_labels_as_text(watch):
+    prefix = unique(ODD)
+    with Staged(prefix, ("BIC", ODD), ("rest", ODD), word=ODD) as service:
+        seen = watch(prefix)
+        labels = seen.window.findChildren(QtWidgets.QLabel)
+        assert [label.textFormat() for label in labels if ODD in label.text()] == [QtCore.Qt.TextFormat.PlainText]
+        seen.until_headline("Running")
+        assert seen.views == ["Overview", "Signals", "Synergies", "Limbs", "Decoders", "Log"]
+        assert seen.banner_colour() == palette.GOOD
+        assert {"SIMULATION", "40 ms", "12 ms", "0.3 ms", "0.93", "0.62", "0.90", "−0.50"} <= set(seen.words())
+        activations, decoder = seen.panel("Activations"), seen.panel("Decoder: brain")
+        assert activations.values.tolist() == [0.25, 1.0]
+        assert lane_share(activations.curves[1], 1) == pytest.approx(1.0 / 1.25, abs=1e-3)
+        assert lane_share(activations.partner_curve, 1) == pytest.approx(0.1 / 1.25, abs=1e-3)
+        assert lane_share(decoder.curves[1], 1) == pytest.approx(0.75 / 1.25, abs=1e-3)
+        assert lane_share(decoder.partner_curve, 1) == pytest.approx(1.0 / 1.25, abs=1e-3)
+        assert seen.panel("Class").decision == ODD
+        seen.until(lambda: seen.panel("EMG").note == "±100 µV" and "measured" in seen.panel("Decoder: reach").note)
+
+        # The input, the weights, the motion, the class twice, the command; and so on.
+        for view, count in {"Overview": 6, "Signals": 2, "Synergies": 1, "Decoders": 6}.items():
+            seen.open(view)
+            assert seen.words().count(ODD) == count, view
+        seen.open("Limbs")
+        seen.until(
+            lambda: (
+                service.publisher.send_event(Event(local_clock(), f"fsri: {ODD} = 0.5"))
+                or f"Last trial: {ODD} = 0.5" in seen.words()
+            )
+        )
+        seen.open("Log")
+        assert {f"fsri: {ODD} = 0.5", f"{prefix}-fsri"} <= set(seen.words())
+
+
+def test_faults_are_unmistakable_and_nothing_stale_is_shown_as_live(watch):
+    prefix = unique("faults")
+    with Staged(prefix) as service:
+        seen = watch(prefix)
+        seen.until_headline("Running")
+        service.invalid = {"fsri"}
+        seen.until(lambda: seen.panel("FSRI").verdict == (palette.IDLE, "At rest", ""))
+        service.invalid = {"command"}
+        seen.until_headline("Command held at rest")
+        service.bad = {"TRI"}
+        seen.until_headline("Running without 1 channel")
+        assert seen.banner_colour() == palette.WARNING
+        assert "TRI" in seen.window.banner.verdict.detail
+        seen.until(lambda: seen.panel("EMG").flagged == [False, True])
+        assert drawn(seen.panel("EMG").bad).max() < -1 < drawn(seen.panel("EMG").good).min()
+
+        service.invalid = set(service.planted)
+        seen.until_headline("Outputs not valid")
+        seen.until(lambda: seen.words().count("Not valid") == 6)
+        assert seen.panel("Activations").plot.bands
+        assert not {"0.62", "0.25", "0.90", "−0.50"} & set(seen.words())
+        for state, headline in ((State.SILENT, "Input is silent"), (State.WRONG_RATE, "Wrong sampling rate")):
+            service.state = state
+            seen.until_headline(headline)
+            assert seen.banner_colour() == palette.BAD
+
+        service.state, service.bad, service.invalid = State.RUNNING, set(), set()
+        seen.until_headline("Running")
+        service.is_frozen = True
+        seen.until_headline("Service lost")
+        seen.until(lambda: seen.words().count("No data") == 7)
+        assert seen.banner_colour() == palette.BAD
+        assert not {"0.62", "0.25", "0.90", "−0.50", "12 ms"} & set(seen.words())
+
+
+def test_it_survives_nan_pauses_and_shows_the_present_after_a_stall(watch):
+    prefix = unique("keys")
+    with Staged(prefix) as service:
+        seen = watch(prefix)
+        seen.until_headline("Running")
+        for spoil in (np.nan, np.inf):
+            service.spoil = service.planted["activations"]["S1"] = spoil
+            seen.qtbot.wait(150)
+            seen.until(lambda: not np.isfinite(seen.panel("Activations").values[0]))
+            assert drawn(seen.panel("EMG").good).min() < -1  # the other channel is still drawn
+            assert np.isfinite(drawn(seen.panel("EMG").good)).all()
+            assert np.isfinite(drawn(seen.panel("Activations").curves[0])).all()
+        service.spoil, service.planted["activations"]["S1"] = None, 0.5
+        seen.until(lambda: seen.panel("Activations").values[0] == 0.5)
+
+        seen.press(Key.Key_Space)
+        service.planted["activations"]["S1"], service.bad = 0.7, {"BIC"}
+        seen.until_headline("Running without 1 channel")
+        for key, span_s in ((Key.Key_Plus, 20), (Key.Key_Plus, 30), (Key.Key_Plus, 30), (Key.Key_Minus, 20)):
+            seen.press(key)
+            seen.window.refresh()
+            assert seen.panel("Activations").plot.box.viewRange()[0] == [-span_s, 0]
+        assert seen.panel("Activations").values[0] == 0.5
+
+        seen.press(Key.Key_Space)
+        service.planted["activations"]["S1"] = 0.9
+        deadline = time.monotonic() + 60
+        while seen.window._feed.frame().outputs["activations"].latest[0] != 0.9 and time.monotonic() < deadline:
+            time.sleep(0.3)  # the window stands still
+        seen.window.refresh()
+        assert seen.panel("Activations").values[0] == 0.9
+
+
+def test_it_waits_for_the_service_and_follows_a_restart_with_another_model(watch):
+    prefix = unique("late")
+    with Staged(f"{prefix}-other"):
+        seen = watch(prefix)
+        seen.until_headline("Waiting for the service")
+        with Staged(prefix) as service:
+            seen.until_headline("Running")
+            seen.open("Synergies")
+            service.state = State.STOPPED
+            seen.until_headline("Service stopped")
+    labels, classes = [f"E{n}" for n in range(256)], [f"task {n}" for n in range(52)]
+    with Staged(prefix, labels, classes, 6, key="eeg") as service:
+        service.bad = {"E201"}
+        seen.until_headline("Running without 1 channel")
+        assert seen.views == ["Overview", "Signals", "Synergies", "Decoders", "Log"]
+        assert seen.panel("Brain components").values.tolist() == [3, -3] * 3
+        seen.open("Signals")
+        assert [label for each in seen.window.panels for label in each.labels] == labels
+        assert "E201" in seen.words()
+        seen.open("Overview")
+        assert seen.words().count("task 51") == 2
+
+
+def test_two_services_of_one_name_are_reported(watch):
+    prefix = unique("twin")
+    with Staged(prefix), Staged(prefix):
+        watch(prefix).until_headline("Two services share this name")
