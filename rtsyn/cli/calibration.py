@@ -3,7 +3,7 @@
 import shlex
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -83,9 +83,7 @@ class Calibration:
         refit = self._refit_command(path)
         with CuedSession(path, protocol, self.force, headless, will_fit=True, earlier=earlier) as session:
             outcome = session.record(on_start=f"If it is cut short, fit from that with: {refit}")
-            if outcome is None:
-                tell("Stopped before the first cue. Nothing was recorded.")
-            elif not outcome.done:
+            if not outcome.done:
                 tell(f"Stopped before a trial was done. To start again, add --force, which replaces {path}.")
             elif outcome.done < outcome.total:
                 tell(f"Stopped after {outcome.done} of {outcome.total} trials, saved in {path}. Fit them with: {refit}")
@@ -109,7 +107,7 @@ class Calibration:
             recording = read(session.path)
             note = read_note(recording)
             protocol = note.protocol if note else session.protocol
-            verdict, saved = self._fit([recording], protocol, earlier, [session.path], show_progress)
+            model, verdict, saved = self._fit([recording], protocol, earlier, [session.path], show_progress)
         except RtsynError as error:
             tell(f"Error: {error}\n{way_on}")
             screen.leave_on_show(
@@ -120,7 +118,7 @@ class Calibration:
             tell(way_on)
             raise
         footer = f"Saved {listing([*saved, session.path])}\nNext: {_command('run', self.output)}"
-        lines = verdict.findings or ["Nothing needs to be redone."]
+        lines = verdict.findings or ["\n".join(["Nothing needs to be redone.", "", *_figures(model)])]
         title = f"The calibration is {verdict.grade}"
         screen.leave_on_show(NoteScene(title=title, lines=lines, footer=footer, tone=verdict.grade, is_last=True))
 
@@ -131,8 +129,8 @@ class Calibration:
         earlier: Model | None,
         files: Sequence[Path],
         also_progress: Progress = no_progress,
-    ) -> tuple["Verdict", list[Path]]:
-        """Fit, save and print. Returns the verdict, and the files that were written."""
+    ) -> tuple[Model, "Verdict", list[Path]]:
+        """Fit, save and print. The paths are those of the files written."""
         from rtsyn.fit.calibrate import calibrate
         from rtsyn.fit.verdict import judge
 
@@ -163,7 +161,7 @@ class Calibration:
             print_json(model.summary() | {"verdict": verdict.summary()})
         else:
             say(f"Saved {' and '.join(map(str, saved))}. Next: {_command('run', self.output)}")
-        return verdict, saved
+        return model, verdict, saved
 
     def _write_report(
         self, model: Model, recordings: list[Recording], verdict: "Verdict", files: Sequence[Path]
@@ -188,6 +186,16 @@ class Calibration:
             words += ["--from", self.from_model, *["--protocol", self.protocol] * bool(self.protocol)]
             words += [word for setting in self.settings for word in ("--set", setting)]
         return _command("calibrate", *words, *["--no-report"] * (not self.with_report), *["--force"] * self.force)
+
+
+def _figures(model: Model) -> Iterator[str]:
+    if synergies := model.synergies:
+        yield f"Synergies: {len(synergies.weights)}, with R² {synergies.r2:.2f}"
+    for name, decoder in model.decoders.items():
+        if decoder.kind == "classes":
+            yield f"Decoder {name}: {decoder.score.accuracy:.0%} right, chance {decoder.score.chance:.0%}"
+    if any(source.stream.is_playback for source in model.inputs.values()):
+        yield "The signals were simulated or replayed."
 
 
 def _command(*words: object) -> str:

@@ -8,10 +8,11 @@ from rtsyn.core.errors import RtsynError, listing
 from rtsyn.core.recording import Recording, selectors
 from rtsyn.files.roles import candidate_streams, signal_columns
 from rtsyn.fit.sources import Selection, select, select_sources
-from rtsyn.live.discovery import Directory, Found
+from rtsyn.live.discovery import QUICK_SCAN_S, Directory, Found
 from rtsyn.live.session.amplifiers import Feed
 from rtsyn.live.session.check import LIMBS, Group
 from rtsyn.live.session.probe import Probed, probe
+from rtsyn.live.session.scene import SIDES
 from rtsyn.live.stopping import ticks
 from rtsyn.model.fitted import Fitted
 from rtsyn.model.protocol import Protocol
@@ -72,30 +73,32 @@ def find_montage(
         "No amplifier is in reach over LSL. Start its LSL program, and look for it with: rtsyn streams. "
         "Without one, start rtsyn simulate in another terminal, or give a recording."
     )
-    tried: set[str] = set()
+    tried: set[Found] = set()
     give_up_s = _FIRST_STREAM_S
+
+    def look(wait_s: float) -> list[Found]:
+        directory.refresh(wait_s)
+        return [found for found in directory.streams() if not found.is_markers and is_wanted(found)]
+
     for number, elapsed_s in enumerate(ticks(0.1, stop)):
-        directory.refresh(_SCAN_S)
-        seen = directory.streams()
-        numeric = [found for found in seen if not found.is_markers and is_wanted(found)]
-        if {found.uid for found in numeric} - tried:
+        numeric = look(_SCAN_S)
+        if not tried.issuperset(numeric):
             recording, probed = probe(numeric)
-            tried |= {found.uid for found in numeric}
-            if probed:
-                try:
+            if not set(numeric).issuperset(look(QUICK_SCAN_S)) and elapsed_s < _FIRST_STREAM_S:
+                continue  # an amplifier is starting, and a choice among half its streams could be wrong
+            try:
+                if probed:
                     selections = _choose_live(recording, choose)
-                except RtsynError as error:
-                    problem, give_up_s = error, elapsed_s + _LATE_STREAM_S
-                else:
                     for warning in recording.warnings:
                         report(f"Warning: {warning}")
-                    return _assemble(selections, probed, protocol, seen)
-            if not recording.signals:
-                tried.clear()  # the acquisition may yet be started
-                give_up_s = _FIRST_STREAM_S
+                    return _assemble(selections, probed, protocol, directory.streams())
+            except RtsynError as error:
+                problem = error
+            if recording.signals:  # else the acquisition may yet be started
+                tried, give_up_s = tried | set(numeric), elapsed_s + _LATE_STREAM_S
         if elapsed_s > give_up_s:
             raise problem
-        if not number and give_up_s == _FIRST_STREAM_S:
+        if not number and not tried:
             report("Waiting for the amplifier's LSL stream. Ctrl-C stops.")
     return None
 
@@ -136,7 +139,7 @@ def _assemble(
 ) -> Montage:
     used = [each for each in probed if any(each.stream is stream for stream, _ in selections.values())]
     feeds = {id(each.stream): Feed(each) for each in used}
-    titles = {"emg": "Healthy side" if "paretic" in selections else "EMG", "paretic": "Paretic side", "eeg": "EEG"}
+    titles = {"emg": "EMG", "eeg": "EEG"} | (SIDES if "paretic" in selections else {})
     groups = [
         Group(role, titles[role], feeds[id(stream)], channels, role == "eeg" or protocol.emg.envelope != "given")
         for role, (stream, channels) in selections.items()

@@ -7,7 +7,9 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
+
+import typer
 
 from rtsyn.cli.common import err
 from rtsyn.cli.montage import Montage, find_montage, sources_to_fit, sources_to_watch
@@ -25,7 +27,7 @@ from rtsyn.live.session.cue_outlet import CueOutlet
 from rtsyn.live.session.effort import EffortMeter
 from rtsyn.live.session.leader import READY_S, Leader
 from rtsyn.live.session.plan import describe_plan, plan_of
-from rtsyn.live.session.scene import CheckScene, NoteScene
+from rtsyn.live.session.scene import CheckScene, Phase
 from rtsyn.live.session.setup_note import SetupNote, write_note
 from rtsyn.live.stopping import stop_on_signals
 from rtsyn.model.fitted import Fitted
@@ -35,6 +37,7 @@ from rtsyn.ui.cues.terminal import check_table
 
 _UNPROMPTED_READY_S = 1.0  # without a window the check has been the time to get ready
 _LAST_SAMPLES_S = 0.2
+_LAST_WORD_S = 2.0
 
 
 class Outcome(NamedTuple):
@@ -63,8 +66,8 @@ class CuedSession:
     def __exit__(self, *error: object) -> None:
         self._stack.close()
 
-    def record(self, on_start: str = "") -> Outcome | None:
-        """None if it was stopped before the first cue, and no file was made. ``screen`` stays open afterwards."""
+    def record(self, on_start: str = "") -> Outcome:
+        """``screen`` stays open afterwards. A stop before the first cue ends the command, with no file made."""
         with stop_on_signals() as stop, CueOutlet() as cues:
             directory = Directory()
             choose = (
@@ -74,7 +77,7 @@ class CuedSession:
             )
             montage = find_montage(directory, self.protocol, choose, self._is_wanted, stop, tell)
             if montage is None:
-                return None
+                _give_up()
             if sum(found.name == CUE_STREAM for found in montage.seen) > 1:
                 tell(f"Warning: Another session publishes {CUE_STREAM!r} too. Programs that listen will hear both.")
             plan = describe_plan(plan_of(self.protocol))
@@ -85,7 +88,7 @@ class CuedSession:
                     tell("Check the signals in the window, and start with Space.")
                 scene = check_signals(check, amplifiers, self.screen, stop)
                 if scene is None:
-                    return None
+                    _give_up()
                 self._print_check(scene, check)
                 with Recorder(self.path, self.force, report=lambda _: stop.set()) as recorder:
                     for feed in montage.feeds:
@@ -100,19 +103,16 @@ class CuedSession:
         return Outcome(leader.done, len(leader.trials), recorder.tracks)
 
     def _lead(self, montage: Montage, amplifiers: Amplifiers, cues: CueOutlet, stop: threading.Event) -> Leader:
-        limbs = [group for group in montage.groups if group.is_limb]
-        meters = {group.title if len(limbs) > 1 else "Effort": EffortMeter(group) for group in limbs}
+        meter = EffortMeter(montage.groups)
 
         def read() -> Reading:
-            return Reading(amplifiers.heard_at, {title: meter.read() for title, meter in meters.items()})
+            return Reading(amplifiers.heard_at, meter.read())
 
         ready_s = READY_S if self.screen.has_window else _UNPROMPTED_READY_S
         leader = Leader(plan_of(self.protocol), cues.send, local_clock, ready_s)
         lead(leader, read, self.screen, self.protocol.cues.pictures, stop, self.seconds)
-        if leader.done == len(leader.trials):
-            wait = "You can relax while the model is fitted." if self.will_fit else "That was the last one."
-            self.screen.show(NoteScene(title="Well done", lines=[wait]))
-        time.sleep(_LAST_SAMPLES_S)
+        is_last_word = leader.phase is Phase.FINISHED and self.screen.has_window and not self.will_fit
+        time.sleep(_LAST_WORD_S if is_last_word else _LAST_SAMPLES_S)
         return leader
 
     def _is_wanted(self, found: Found) -> bool:
@@ -131,6 +131,11 @@ class CuedSession:
             for group in check.groups:
                 if any(row.group == group.title for row in scene.faulty):
                     tell(f"To leave one out of a fit, list the others with --set {group.role}.channels=A,B,C.")
+
+
+def _give_up() -> NoReturn:
+    tell("Stopped before the first cue. Nothing was recorded.")
+    raise typer.Exit(1)
 
 
 def tell(text: str) -> None:

@@ -9,6 +9,7 @@ from rtsyn.core.cues import MVC
 from rtsyn.core.errors import listing
 
 Tone: TypeAlias = Literal["plain", "good", "fair", "poor"]
+SIDES = {"emg": "Healthy side", "paretic": "Paretic side"}
 
 
 class Key(StrEnum):

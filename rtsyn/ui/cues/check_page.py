@@ -95,7 +95,7 @@ class CheckPage(QtWidgets.QWidget):
         self.state = Text(0.62, align=LEFT, is_bold=True)
         self.plan = Text(0.6, palette.MUTED, LEFT)
         for text, height in ((title, 46), (self.sources, 46), (self.help, 30), (self.state, 32), (self.plan, 26)):
-            text.setFixedHeight(height)
+            text.set_height(height)
         self._scroll = QtWidgets.QScrollArea(widgetResizable=True, frameShape=QtWidgets.QFrame.NoFrame)
         self._scroll.setFocusPolicy(Qt.NoFocus)
         self._scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarAlwaysOff)
@@ -143,7 +143,7 @@ class CheckPage(QtWidgets.QWidget):
         for title, cards in groups:
             if len(groups) > 1:
                 heading = Text(0.8, align=LEFT, is_bold=True, text=title)
-                heading.setFixedHeight(20)
+                heading.set_height(20)
                 grid.addWidget(heading, line, 0, 1, columns)
                 line += 1
             for position, card in enumerate(cards):

@@ -71,6 +71,8 @@ class Screen:
         """If there is a window, show this until it is dismissed."""
         self.presses()
         self.show(scene)
+        if self.has_window:
+            self._console.print("Close the window to finish.")
         while self.has_window and not {Key.STOP, Key.PAUSE} & {press.key for press in self.presses()}:
             time.sleep(0.05)
 

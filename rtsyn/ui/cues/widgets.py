@@ -67,6 +67,10 @@ class Text(QtWidgets.QLabel):
         colours.setColor(QtGui.QPalette.WindowText, QtGui.QColor(colour))
         self.setPalette(colours)
 
+    def set_height(self, height: int) -> None:
+        self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        self.setFixedHeight(height)
+
     def set_text(self, text: str) -> None:
         if text != self.text():
             self.setText(text)
@@ -131,7 +135,7 @@ class Bar(QtWidgets.QWidget):
             box = QtCore.QRectF(step * (width + gap), (self.height() - height) / 2, width, height)
             fill_rounded(painter, box, palette.GRID, min(height / 2, 8))
             box.setWidth(width * min(max(self.share * steps - step, 0.0), 1.0))
-            if box.width() >= 1:
+            if box.width() >= 4:
                 fill_rounded(painter, box, self._colour, min(height / 2, 8))
 
 

@@ -1,0 +1,106 @@
+import pytest
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from rtsyn.live.session.scene import ChannelRow, CheckScene, CueScene, Key, NoteScene, Phase, Press, Score
+from rtsyn.ui import palette
+from rtsyn.ui.cues.window import CueWindow
+
+Qt = QtCore.Qt
+ODD = '<b>&"é'
+
+
+@pytest.fixture
+def presses():
+    return []
+
+
+@pytest.fixture
+def window(qtbot, presses):
+    window = CueWindow(presses.append)
+    qtbot.addWidget(window)
+    window.resize(1366, 768)
+    window.show()
+    return window
+
+
+def cue(window, phase=Phase.TRIAL, **fields):
+    window.present(CueScene(**{"task": "open", "left_s": 2.2, "length_s": 4, "total": 8} | fields, phase=phase))
+    window.grab()  # lays it out, and paints it
+    return window.pages["cue"]
+
+
+def check(window, verdicts, **fields):
+    rows = [ChannelRow(group="EMG", label=f"{ODD}{n}", verdict=v, trace=[5, 90, 5]) for n, v in enumerate(verdicts)]
+    window.present(CheckScene(channels=rows, sources=ODD, instruction="", plan=ODD, may_drop=True, **fields))
+    window.grab()
+    return window.pages["check"]
+
+
+def shown(window):
+    labels = [label for label in window.findChildren(QtWidgets.QLabel) if label.isVisible()]
+    assert {label.textFormat() for label in labels} == {Qt.PlainText}
+    return [label.text() for label in labels]
+
+
+def test_a_trial_shows_the_task_the_time_the_next_task_progress_and_effort(window):
+    page = cue(window, following="close", done=2, efforts={"Effort": 0.6})
+    assert {"Open", "Then: close", "Trial 3 of 8", "Effort"} <= set(shown(window))
+    assert (page.countdown.seconds, page.efforts[0][1].share) == (3, 0.6)
+    assert page.headline.font().pixelSize() > 120  # 3 cm on a laptop
+    assert page.stage.grab().toImage().pixelColor(30, 30) == QtGui.QColor(palette.GOOD)
+
+
+def test_each_state_has_its_own_words(window):
+    assert len({cue(window, phase).headline.text() for phase in Phase}) == len(Phase)
+
+
+def test_markup_in_a_label_stays_text_in_every_view(window):
+    cue(window, task=ODD, following=ODD)
+    assert {ODD, f"Then: {ODD}"} <= set(shown(window))
+    cue(window, Phase.REST, task=ODD, score=Score(task=ODD, fsri=0.712))
+    assert {f"Next: {ODD}", f"FSRI of {ODD}", "0.71"} <= set(shown(window))
+    check(window, ["ok", "flat"])
+    assert {ODD, f"Look at {ODD}1."} <= set(shown(window))
+    window.present(NoteScene(title=ODD, lines=[ODD], footer=ODD))
+    assert shown(window) == [ODD] * 3
+
+
+@pytest.mark.parametrize("task", ["turn the forearm outwards with the elbow at the side", "Unterarmauswärtsdrehung"])
+def test_a_long_task_fits_whole_and_leaves_the_layout_alone(window, task):
+    box = cue(window).headline.geometry()
+    headline = cue(window, task=task).headline
+    needed = headline.fontMetrics().boundingRect(headline.rect(), Qt.TextWordWrap, headline.text())
+    assert (headline.geometry(), headline.rect().contains(needed)) == (box, True)
+    assert headline.font().pixelSize() > 50
+
+
+def test_a_picture_is_drawn_and_a_broken_one_is_done_without(window, tmp_path, capsys):
+    image = QtGui.QImage(40, 40, QtGui.QImage.Format_RGB32)
+    image.fill(QtGui.QColor("#123456"))
+    image.save(str(tmp_path / "é.png"))
+    drawn = cue(window, picture=str(tmp_path / "é.png")).picture.grab().toImage()
+    assert drawn.pixelColor(drawn.rect().center()).name() == "#123456"
+    (tmp_path / "bad.png").write_text("no picture")
+    assert not cue(window, picture=str(tmp_path / "bad.png")).picture.isVisible()
+    assert "bad.png cannot be shown" in capsys.readouterr().err
+
+
+def test_keys_buttons_and_closing_are_passed_on(window, qtbot, presses):
+    page = cue(window)
+    for key in (Qt.Key_Space, Qt.Key_X, Qt.Key_R, Qt.Key_Escape):
+        qtbot.keyClick(window, key)
+    for button in page.buttons.values():
+        qtbot.mouseClick(button, Qt.LeftButton)
+    window.close()
+    assert [press.key for press in presses] == [Key.PAUSE, Key.REPEAT, Key.STOP] * 2 + [Key.STOP]
+
+
+def test_the_check_drops_by_click_and_starts_only_when_it_may(window, qtbot, presses):
+    assert not check(window, [""] * 64).start.isEnabled()
+    assert not check(window, ["flat"] * 64, obstacle="No signal.").start.isEnabled()
+    page = check(window, ["ok"] * 63 + ["noisy"])
+    assert page.cards[63].accessibleName() == f"{ODD}63: noisy"
+    qtbot.mouseClick(page.cards[63], Qt.LeftButton)
+    qtbot.mouseClick(page.start, Qt.LeftButton)
+    assert presses == [Press(Key.DROP, 63), Press(Key.PAUSE)]
+    assert window.size() == QtCore.QSize(1366, 768)
