@@ -1,0 +1,124 @@
+"""The posture study's tables and figures."""
+
+from typing import Any
+
+import numpy as np
+
+from rtsyn.core.page import Figure, HeatMap, Lines, Page, Section, Series, Table, Weights
+from rtsyn.study.jobs import Document
+from rtsyn.study.result import Study, numbered, picked, weights_table
+
+ENOUGH = 0.9  # of the variance of the predicted postures
+_BASELINES = (
+    "shuffled: the same analysis with each muscle's values shuffled. random: exponentially distributed weights. "
+    "optimistic: the best of the 20 sets, chosen on the predicted postures, as in the paper."
+)
+
+
+def present_postures(document: Document) -> Study:
+    people, shared = document["recordings"], document["shared"]
+    tables = _tables(people)
+    if shared:
+        row = [shared["count"], shared["chance_count"], shared["threshold"]]
+        tables["shared"] = Table(
+            "Synergies that over half of the people share",
+            ["shared", "by chance", "least similarity"],
+            [row],
+            "The least similarity is two deviations above that of random synergies. "
+            "By chance is the number once each synergy's muscles are shuffled.",
+        )
+    printed = [name for name in ("discrimination", "least", "robustness", "shared") if name in tables]
+    summary: list[Table | Figure] = [tables[name] for name in printed]
+    if shared and shared["synergies"]:
+        summary.append(_shared_weights(shared, list(people)))
+    sections = [Section("Summary", items=summary), *(Section(name, items=_figures(p)) for name, p in people.items())]
+    lead = "Do the synergies of some postures predict the others? After Ajiboye & Weir 2009."
+    page = Page("Posture study", lead, document["warnings"], sections, {"people": str(len(people))})
+    return Study(document, page, tables, printed)
+
+
+def _tables(people: dict[str, Document]) -> dict[str, Table]:
+    by_size = ["postures", "sets", "synergies", "generative_r2", "r2", "r2_sd", "shuffled_r2", "random_r2"]
+    by_size += ["optimistic_r2", "optimistic_synergies"]
+    least = ("postures", "synergies", "r2", "shuffled_r2", "random_r2")
+    return {
+        "discrimination": Table(
+            "Telling the postures apart (LDA)",
+            ["recording", "postures", "trials", "in sample", "leave one out", "chance"],
+            [
+                [
+                    name,
+                    len(p["postures"]),
+                    p["trials"],
+                    *picked(p["discrimination"], "in_sample", "leave_one_out", "chance"),
+                ]
+                for name, p in people.items()
+            ],
+        ),
+        "least": Table(
+            f"The least postures whose synergies explain {100 * ENOUGH:.0f} % of the others",
+            ["recording", "sets", "postures", "synergies", "R²", "shuffled", "random"],
+            [[name, kind, *picked(found, *least)] for name, p in people.items() for kind, found in p["least"].items()],
+            f"A dash: no number of postures is enough. {_BASELINES}",
+        ),
+        "robustness": Table(
+            "Robustness: similarity to the best set's synergies",
+            ["recording", "postures", "other sets", "other sets, chance", "larger sets", "larger sets, chance"],
+            [[name, *_robustness(p["robustness"] or {})] for name, p in people.items()],
+            "The normalised dot product of matched synergies. Chance is with the muscles shuffled.",
+        ),
+        "prediction": Table(
+            "Prediction by the number of postures",
+            ["recording", *by_size],
+            [[name, *picked(row, *by_size)] for name, p in people.items() for row in p["prediction"]],
+        ),
+        "weights": weights_table({name: (p["channels"], p["synergies"]) for name, p in people.items()}),
+    }
+
+
+def _robustness(found: Document) -> list[Any]:
+    pairs = (picked(found.get(key), "similarity", "chance") for key in ("across_sets", "across_sizes"))
+    return [found.get("postures"), *(value for pair in pairs for value in pair)]
+
+
+def _figures(person: Document) -> list[Figure]:
+    synergies, figures = person["synergies"], list[Figure]()
+    if found := person["discrimination"]:
+        confusion = np.array(found["confusion"])
+        shares, names = confusion / confusion.sum(axis=1, keepdims=True), found["postures"]
+        figures.append(
+            HeatMap("Leave-one-out discrimination", names, names, shares, "share", "cued", "decoded", (0, 1))
+        )
+    curves = synergies["curves"]
+    figures.append(
+        Lines(
+            "Variance explained, all postures",
+            np.arange(1, len(curves["r2"]) + 1),
+            [Series("recorded", curves["r2"]), Series("shuffled", curves["shuffled_r2"], muted=True)],
+            "synergies",
+            "R²",
+            marks={"chosen": synergies["count"]},
+        )
+    )
+    if rows := person["prediction"]:
+        column = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+        mean, spread = column["r2"], column["r2_sd"]
+        series = [
+            Series("mean of the sets", mean, mean - spread, np.minimum(mean + spread, 1)),
+            Series("optimistic", column["optimistic_r2"]),
+            Series("shuffled", column["shuffled_r2"], muted=True),
+            Series("random", column["random_r2"], muted=True),
+        ]
+        labels = "postures that the synergies come from", "R² of the other postures"
+        figures.append(Lines("Prediction", column["postures"], series, *labels, {"enough": ENOUGH}, caption=_BASELINES))
+    names = numbered("S", synergies["count"])
+    return [*figures, Weights("Synergies of all postures", names, person["channels"], {"weight": synergies["weights"]})]
+
+
+def _shared_weights(shared: Document, names: list[str]) -> Weights:
+    families, absent = shared["synergies"], [np.nan] * len(shared["channels"])
+    sets = {name: [family.get(name, absent) for family in families] for name in names}
+    if len(sets) > 6:
+        sets = {"mean": np.nanmean(list(sets.values()), axis=0)}
+    rows = [f"W{number} ({len(family)} people)" for number, family in enumerate(families, start=1)]
+    return Weights("Shared synergies", rows, shared["channels"], sets)

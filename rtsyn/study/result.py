@@ -1,0 +1,70 @@
+"""What a study hands back, and what all studies do alike with their recordings."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rtsyn.core.page import Page, Table
+from rtsyn.study.jobs import Document, Runner
+
+
+class Study(NamedTuple):
+    """``tables`` are by the name of their CSV file, and ``printed`` names those that the terminal shows."""
+
+    document: Document
+    page: Page
+    tables: dict[str, Table]
+    printed: Sequence[str]
+
+
+def by_name(paths: Sequence[Path]) -> dict[str, Path]:
+    """Each file once, under its name, or under its whole path where names repeat. Workers get absolute paths."""
+    unique = list({os.path.realpath(path): path for path in paths}.values())
+    counts = Counter(path.name for path in unique)
+    return {path.name if path.name and counts[path.name] == 1 else str(path): path.absolute() for path in unique}
+
+
+def troubles(runner: Runner, results: Mapping[str, Document], notes: Sequence[str] = ()) -> Document:
+    """A document's ``failed`` and ``warnings``. The results give up their own warnings, and each is said once."""
+    whose: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for text in result.pop("warnings"):
+            whose.setdefault(text, []).append(name)
+    warnings = [f"{name} is left out. {error}" for name, error in runner.failed.items()]
+    for text, names in whose.items():
+        warnings.append(text if len(names) == len(results) else f"{', '.join(names)}: {text}")
+    failed = [{"recording": name, "error": error} for name, error in runner.failed.items()]
+    return {"failed": failed, "warnings": [*warnings, *notes]}
+
+
+def of_commonest_montage(montages: Mapping[str, Sequence[str]], purpose: str, notes: list[str]) -> dict[str, list[int]]:
+    """For each recording with the commonest set of channels, its columns in the order of the first such recording."""
+    usual = Counter(frozenset(channels) for channels in montages.values()).most_common(1)[0][0]
+    alike = {name: list(channels) for name, channels in montages.items() if frozenset(channels) == usual}
+    if others := [name for name in montages if name not in alike]:
+        notes.append(f"Left out of {purpose}, for having other channels than the rest: {', '.join(others)}.")
+    order = next(iter(alike.values()))
+    return {name: [channels.index(channel) for channel in order] for name, channels in alike.items()}
+
+
+def numbered(letter: str, count: int) -> list[str]:
+    return [f"{letter}{number}" for number in range(1, count + 1)]
+
+
+def picked(found: Document | None, *keys: str) -> list[Any]:
+    """Cells for a table; empty ones where there is no result."""
+    return [found[key] if found else None for key in keys]
+
+
+def weights_table(synergies: Mapping[str, tuple[Sequence[str], Document]]) -> Table:
+    """A row for each weight, from each recording's channels and synergies."""
+    keys = ["weights", *["delays_s"] * any("delays_s" in found for _, found in synergies.values())]
+    rows = [
+        [name, label, channel, *(found[key][row][column] for key in keys)]
+        for name, (channels, found) in synergies.items()
+        for row, label in enumerate(numbered("S", found["count"]))
+        for column, channel in enumerate(channels)
+    ]
+    return Table("Synergies", ["recording", "synergy", "channel", "weight", "delay_s"][: 3 + len(keys)], rows)

@@ -1,0 +1,122 @@
+"""Clinical scores predicted from the features of one synergy (Cheng & Burdick 2018)."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import RidgeCV
+from sklearn.metrics import r2_score
+from sklearn.model_selection import GroupKFold, KFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
+
+from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.streams import Array
+from rtsyn.methods.statistics import rank_correlation
+from rtsyn.study.jobs import Document, Job, Runner
+from rtsyn.study.result import of_commonest_montage
+from rtsyn.study.sheets import Sheet, listed_file, read_sheet
+
+_FOLDS = 3
+_LEAST_RECORDINGS = 6
+
+
+def read_scores(table: Path, given: Sequence[Path]) -> tuple[Sheet, list[Path]]:
+    """The table and each row's recording: the one given file of that name, or else a path from the table's folder."""
+    sheet = read_sheet(table, ("recording",), ("subject", "session", "group"))
+    if not sheet.scores:
+        raise RtsynError(f"{table} has no scores. Add a column of numbers beside the column recording.")
+    paths = []
+    for row in sheet.rows:
+        alike = {path.absolute() for path in given if row["recording"] in (path.name, path.stem, str(path))}
+        paths.append(alike.pop() if len(alike) == 1 else listed_file(row["recording"], table))
+    if twice := [Path(path).name for path, count in Counter(map(os.path.realpath, paths)).items() if count > 1]:
+        raise RtsynError(f"{table} lists {listing(twice)} more than once. Keep one row for each recording.")
+    return sheet, paths
+
+
+def predict_scores(
+    sheet: Sheet,
+    listed: list[Path],
+    named: Mapping[str, Path],
+    recordings: Mapping[str, Document],
+    seed: int,
+    runner: Runner,
+    notes: list[str],
+) -> Document:
+    """For each score, how well each set of features predicts it by each method, on held-out recordings."""
+    notes += sheet.notes
+    row_of = {os.path.realpath(path): row for row, path in enumerate(listed)}
+    rows = {name: row_of[key] for name in recordings if (key := os.path.realpath(named[name])) in row_of}
+    if unscored := [name for name in recordings if name not in rows]:
+        notes.append(f"Not in the table of scores: {listing(unscored)}.")
+    if not rows:
+        return {}
+    columns = of_commonest_montage({name: recordings[name]["channels"] for name in rows}, "the prediction", notes)
+    jobs = []
+    for score, values in sheet.scores.items():
+        names = [name for name in columns if np.isfinite(values[rows[name]])]
+        targets = np.array([values[rows[name]] for name in names])
+        if len(names) < _LEAST_RECORDINGS or not np.ptp(targets):
+            notes.append(
+                f"{score} is not predicted: that needs {_LEAST_RECORDINGS} recordings, with scores that differ."
+            )
+            continue
+        sets = [_feature_sets(recordings[name]["features"], columns[name]) for name in names]
+        features = {kind: np.array([found[kind] for found in sets]) for kind in sets[0]}
+        subjects = [sheet.rows[rows[name]]["subject"].casefold() for name in names]
+        jobs.append(Job(score, cross_validate, (features, targets, subjects, seed)))
+    results = zip(jobs, runner.run("Predicting scores", jobs), strict=True)
+    return {job.name: result for job, result in results if result}
+
+
+def _feature_sets(features: Document, order: list[int]) -> dict[str, Array]:
+    power = np.log(np.array(features["power"])[order] + 1e-300)
+    sets = {"power": power}
+    for method in ("nmf", "shift"):
+        found = features[method]
+        by_muscle = [np.array(found[key])[order] for key in ("weights", "delays_s") if key in found]
+        sets[f"{method} fit"] = np.array([found["fit"]])
+        sets[f"{method} synergy"] = np.concatenate([[found["fit"], found["activation"]], *by_muscle])
+        sets[f"{method} synergy and power"] = np.append(sets[f"{method} synergy"], power)
+    return sets
+
+
+def cross_validate(features: dict[str, Array], targets: Array, subjects: list[str], seed: int) -> Document:
+    """Three folds, of whole subjects where there are three or more. Chance is to predict the training folds' mean."""
+    by_subject = all(subjects) and len(set(subjects)) >= _FOLDS
+    splitter = GroupKFold(_FOLDS) if by_subject else KFold(_FOLDS, shuffle=True, random_state=seed)
+    folds = list(splitter.split(targets, groups=subjects if by_subject else None))
+    methods = {
+        # There may be more features than recordings, so the linear regression needs a ridge.
+        "linear": make_pipeline(StandardScaler(), RidgeCV(np.logspace(-2, 4, 13))),
+        "svm": TransformedTargetRegressor(make_pipeline(StandardScaler(), SVR()), transformer=StandardScaler()),
+        "forest": RandomForestRegressor(50, random_state=seed),
+    }
+
+    def scored(predicted: Array) -> Document:
+        errors = np.abs(predicted - targets)
+        shares = {f"within_{points}": np.mean(errors <= points) for points in (1, 2)}
+        return {"r2": r2_score(targets, predicted), "mean_error": errors.mean(), **shares, "predicted": predicted}
+
+    return {
+        "folds": "subjects" if by_subject else "recordings",
+        "scores": targets,
+        "chance": scored(cross_val_predict(DummyRegressor(), targets[:, None], targets, cv=folds)),
+        "models": [
+            {"features": kind, "method": name, **scored(cross_val_predict(method, values, targets, cv=folds))}
+            for kind, values in features.items()
+            for name, method in methods.items()
+        ],
+        "fit": {
+            method: {"values": fits, "rho": (found := rank_correlation(fits, targets)).statistic, "p": found.p}
+            for method in ("nmf", "shift")
+            for fits in [features[f"{method} fit"][:, 0]]
+        },
+    }
