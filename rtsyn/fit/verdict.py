@@ -63,12 +63,18 @@ class Quality(NamedTuple):
 
     @property
     def strongest(self) -> Array:
-        return np.fmax.reduce([np.zeros(len(self.noise)), *self.efforts.values()])
+        return np.fmax.reduce([np.full(len(self.noise), np.nan), *self.efforts.values()])
+
+    @property
+    def typical(self) -> float:
+        """The median channel's strongest effort over its noise, or NaN if the cues leave no time to measure it."""
+        with all_nan_allowed():
+            return float(np.nanmedian(self.over_noise(self.strongest)))
 
     def over_noise(self, levels: Array) -> Array:
         """Capped, since some sources send exact zeros at rest."""
         with all_nan_allowed():
-            return np.nan_to_num(np.minimum(levels / self.noise, 1000.0))
+            return np.minimum(levels / self.noise, 1000.0)
 
 
 class Excerpt(NamedTuple):
@@ -257,13 +263,13 @@ def _effort_findings(model: Model, excerpt: Excerpt) -> Iterator[Finding]:
     if model.protocol.emg.envelope == "given":
         return
     ratios = quality.over_noise(quality.strongest)
-    if (typical := float(np.median(ratios))) < _CLEAR_EFFORT:
-        text = f"The typical channel reaches only {typical:.1f} times its " + (
+    if quality.typical < _CLEAR_EFFORT:
+        text = f"The typical channel reaches only {quality.typical:.1f} times its " + (
             "rest noise. Prepare the skin, check the electrodes' places, and record again with firmer efforts."
             if has_rest
             else "quietest level, and no rest was cued to tell noise from effort. Record again with pauses for rest."
         )
-        yield "poor" if has_rest and ratios.max() < _CLEAR_EFFORT else "fair", text
+        yield "poor" if has_rest and np.nanmax(ratios) < _CLEAR_EFFORT else "fair", text
     elif has_rest and (weak := np.array(model.electrodes["emg"].channels, dtype=object)[ratios < LEAST_EFFORT]).size:
         text = f"The signal on {listing(weak)} never reaches twice its rest noise."
         yield "fair", f"{text} Move the electrode, add a task for that muscle, or leave it out with emg.channels."
@@ -276,7 +282,7 @@ def _idle_tasks(excerpt: Excerpt) -> Iterator[Finding]:
     idle = [
         task
         for task, levels in quality.efforts.items()
-        if task and np.isfinite(levels).any() and quality.over_noise(levels).max() < _LEAST_TASK_EFFORT
+        if task and np.fmax.reduce(quality.over_noise(levels)) < _LEAST_TASK_EFFORT
     ]
     if idle:
         yield (

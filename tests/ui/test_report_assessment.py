@@ -17,8 +17,8 @@ TASKS = ('<b>&"é', "close")
 LEFT = ("--set", "paretic.side=left")
 
 
-def visit(impairment, repetitions=3):
-    subject = VirtualSubject(tasks=TASKS, muscles=3, synergies=2, rate_hz=250, paretic=impairment)
+def visit(impairment, repetitions=3, rate_hz=250):
+    subject = VirtualSubject(tasks=TASKS, muscles=3, synergies=2, rate_hz=rate_hz, paretic=impairment)
     return record_session(subject, plan_session(TASKS, repetitions, 3, 3))
 
 
@@ -51,7 +51,7 @@ def test_visits_are_compared_and_a_dropped_trial_is_explained(tmp_path):
 
 
 def test_a_silent_limb_and_single_trials_are_cautions():
-    recordings = [visit(Impairment(weakness=1), 1)]
+    recordings = [visit(Impairment(weakness=1), 1, 1000)]
     cautions = " ".join(assessment_page(assessed(recordings), recordings).warnings)
     assert "never stood clear" in cautions
     assert "no interval" in cautions

@@ -213,7 +213,7 @@ def _structure_section(visits: dict[str, Assessment]) -> Section:
         ]
         rows.append([f"{index.capitalize()} (by chance)", *cells])
     caption = (
-        "By chance is the index with the weights shuffled across muscles. An index at or below it could be accident."
+        "By chance is the index with the weights shuffled across muscles. An index at or below it may be an accident."
     )
     items: list[Table | str] = [Table("", ["", *(visits if len(visits) > 1 else ["value"])], rows, caption)]
     name, latest = list(visits.items())[-1]

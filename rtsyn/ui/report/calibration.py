@@ -68,8 +68,7 @@ def _describe_input(model: Model, recordings: Sequence[Recording], excerpt: Exce
 def _facts(model: Model, excerpt: Excerpt) -> dict[str, str]:
     facts = {}
     if "emg" in excerpt.qualities and model.protocol.emg.envelope != "given":
-        quality = excerpt.qualities["emg"]
-        facts["Effort over noise"] = f"{np.median(quality.over_noise(quality.strongest)):.1f} ×\nmedian channel"
+        facts["Effort over noise"] = fixed(excerpt.qualities["emg"].typical, ".1f") + " ×\nmedian channel"
     if model.synergies is not None:
         facts["Synergies"] = f"{len(model.synergies.weights)}\nR² {model.synergies.r2:.2f}"
         facts["Delay"] = f"{_duration(model.outputs['activations'].delay_s)}\nof the activations"

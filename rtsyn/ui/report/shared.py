@@ -55,7 +55,7 @@ def protocol_section(protocol: Protocol, unused: Iterable[str] = (), caption: st
     """Every setting that has a value, by the section in which a protocol file has it."""
     document = protocol.model_dump(mode="json", exclude_none=True, exclude=set(unused))
     for decoder in document.get("decoders", {}).values():
-        for key in _IGNORED[decoder["kind"]]:
+        for key in _IGNORED[decoder["kind"]] + ("features", "epochs") * (decoder["input"] != "eeg"):
             decoder.pop(key, None)
     sections = {"": {"seed": document.pop("seed")}}
     for name, settings in document.items():

@@ -50,7 +50,7 @@ def signal_section(model: Model, excerpt: Excerpt, role: str) -> Section:
         items.append(
             Bars("Effort over noise", labels, [Series("", ratios)], "times", LEAST_EFFORT, "least that counts")
         )
-    columns = {**levels, "effort over noise": [f"{ratio:.1f} ×" for ratio in ratios], **faults}
+    columns = {**levels, "effort over noise": [fixed(ratio, ".1f") + " ×" for ratio in ratios], **faults}
     return Section(title, f"{text} {mains}", [*items, _table(labels, columns, quality, ratios, _RAW)])
 
 
