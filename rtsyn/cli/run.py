@@ -1,12 +1,14 @@
 """``rtsyn run``."""
 
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtsyn.cli.common import ForceFlag, LocalFlag, SecondsOption, err, out, say
+from rtsyn.cli.common import ForceFlag, LocalFlag, ProtocolOption, SecondsOption, SetOption, err, out, say, warn
+from rtsyn.cli.cue_options import CuesFlag, HeadlessFlag, refuse_without_cues
 from rtsyn.core.errors import listing
 
 if TYPE_CHECKING:
@@ -43,6 +45,11 @@ def run(
     allow_playback: Annotated[
         bool, typer.Option("--allow-playback", help="Let replayed or simulated input move the command output.")
     ] = False,
+    monitor: Annotated[bool, typer.Option("--monitor", help="Show the outputs in a window.")] = False,
+    cues: CuesFlag = False,
+    protocol: ProtocolOption = None,
+    assignments: SetOption = None,
+    headless: HeadlessFlag = False,
     seconds: SecondsOption = None,
     force: ForceFlag = False,
     local: LocalFlag = False,
@@ -55,15 +62,33 @@ def run(
 
     if local:
         keep_local()
+    if not cues:
+        refuse_without_cues(protocol, assignments)
     model = load(model_path)
+    if cues:
+        from rtsyn.cli.exercise import Exercise
+
+        exercise = Exercise(model, protocol, assignments, headless)
+        model = exercise.model
     settings = Settings(name, stream or (), host or (), source_id or (), osc, record, force, allow_playback)
     # Nothing is open yet, so a signal may end this at once.
     with err.status("Warming up. The first start takes longer."):
         service = Service(model, settings)
-    with stop_on_signals(service.stop), service:
+    # The service is entered last, so that its outputs come to rest before any window is waited for.
+    with stop_on_signals(service.stop), ExitStack() as stack:
+        if monitor:
+            from rtsyn.ui.monitor.launch import monitor_process
+
+            stack.enter_context(monitor_process(name, report=lambda text: warn([text])))
+        if cues:
+            stack.enter_context(exercise)
+        stack.enter_context(service)
         say(f"Publishing {listing(f'{name}-{output}' for output in (*model.outputs, 'status', 'events'))}.")
         say(f"Recording to {record}. Ctrl-C stops." if record else "Ctrl-C stops.")
-        _watch(service, seconds)
+        if cues:
+            exercise.lead(service, log, seconds)
+        else:
+            _watch(service, seconds)
     log(service.snapshot())
     if service.recorder and not service.recorder.failure:
         say(f"Saved {record}.")
