@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import takewhile
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 _PREFIX = "demo"
 _SEVERITY = 0.35
+_CORTICAL_GAIN = 4.0  # so that a minute or two of calibration is enough
 _REDRAW_S, _LINE_EVERY_S, _START_LIMIT_S = 0.1, 0.5, 60.0
 _SETTINGS: dict[str, Any] = {
     "emg.stream": "emg",
@@ -38,9 +40,11 @@ _SETTINGS: dict[str, Any] = {
 _EEG_SETTINGS: dict[str, Any] = {
     "eeg.stream": "eeg",
     "eeg.components": 6,
+    "eeg.band_hz": [0.03, 40.0],  # the usual 0.2 Hz would remove the potential of a held effort
     "decoders.brain.kind": "lag",
     "decoders.brain.input": "eeg",
     "decoders.brain.target": "activations",
+    "decoders.brain.lags": 3,
 }
 _NEXT = """
 That was a simulation. What to try next:
@@ -69,10 +73,8 @@ def demo(
     say("This is a simulation: a virtual subject with a paretic left arm. Nothing leaves this computer.")
     if problem:
         err.print(f"No window can open, so the demo runs in the terminal. {problem}", style="yellow", soft_wrap=True)
-    with ExitStack() as stack:
-        stack.enter_context(_own_lsl_session())
-        model = _calibrate(eeg)
-        stop = stack.enter_context(stop_on_signals())
+    model = _calibrate(eeg)
+    with stop_on_signals() as stop, _own_lsl_session(), ExitStack() as stack:
         service = stack.enter_context(_live_loop(model, _subject(eeg), stop))
         say("The loop is live, over LSL. " + ("Ctrl-C stops." if in_terminal else "Close the window, or press Ctrl-C."))
         window = None
@@ -113,7 +115,7 @@ def _subject(eeg: bool) -> "VirtualSubject":
     from rtsyn.sim.paretic import Impairment
     from rtsyn.sim.subject import VirtualSubject
 
-    return VirtualSubject(paretic=Impairment.of_severity(_SEVERITY), eeg=Eeg() if eeg else None)
+    return VirtualSubject(paretic=Impairment.of_severity(_SEVERITY), eeg=Eeg(signal=_CORTICAL_GAIN) if eeg else None)
 
 
 def _calibrate(eeg: bool) -> "Model":
@@ -123,13 +125,17 @@ def _calibrate(eeg: bool) -> "Model":
     from rtsyn.sim.session import record_session
 
     subject = _subject(eeg)
-    plan = plan_session(subject.tasks, 4 if eeg else 3, 2.0, 1.5)
+    plan = plan_session(subject.tasks, 7 if eeg else 3, 2.0, 1.5)
     with progress_bars() as progress:
         model = calibrate(
             record_session(subject, plan), "myocontrol", _SETTINGS | (_EEG_SETTINGS if eeg else {}), progress=progress
         )
-    synergies, muscles = model.summary()["synergies"]["count"], len(subject.weights.T)
+    summary = model.summary()
+    synergies, muscles = summary["synergies"]["count"], len(subject.weights.T)
     say(f"Found {synergies} synergies in {muscles} muscles, from {len(subject.tasks)} tasks: {listing(subject.tasks)}.")
+    if eeg:
+        r, chance = (fmean(summary["scores"]["brain"][key]) for key in ("r", "chance_r"))
+        say(f"From EEG, held-out r is {r:.2f} (chance {chance:.2f}). This virtual EEG is far clearer than a person's.")
     return model
 
 

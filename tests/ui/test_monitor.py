@@ -1,4 +1,4 @@
-"""The window on real Qt, fed over real LSL by the service's own publisher, with values that the tests plant."""
+"""The window on real Qt, fed over real LSL: by the service's own publisher with planted values, and by the service."""
 
 import threading
 import time
@@ -12,9 +12,11 @@ from rtsyn.live.lsl import local_clock
 from rtsyn.live.metadata import InputInfo, ServiceInfo, Weights
 from rtsyn.live.outlet import Outlet
 from rtsyn.live.publisher import Publisher
+from rtsyn.live.service import Service, Settings
 from rtsyn.live.status import State
 from rtsyn.ui import palette
-from tests.live.rig import unique
+from tests.live import subject
+from tests.live.rig import Amplifier, unique
 
 pytest.importorskip("PyQt5.QtWidgets", exc_type=ImportError)
 
@@ -116,6 +118,19 @@ class Watcher:
     def panel(self, title):
         return next(each for each in self.window.panels if each.title == title)
 
+    def until_complete(self, service):
+        """The streams are found one by one."""
+
+        def is_complete():
+            frame = self.window._feed.frame()
+            return frame.prefix + " amp" in frame.sources and all(map(frame.valid, service.planted))
+
+        self.until(
+            lambda: (
+                is_complete() and (self.window.refresh() or self.window.banner.verdict.headline.startswith("Running"))
+            )
+        )
+
     @property
     def views(self):
         return [self.window.tabs.tabText(index) for index in range(self.window.tabs.count())]
@@ -176,7 +191,7 @@ def test_every_view_shows_the_planted_values_and_odd_labels_as_text(watch):
         seen = watch(prefix)
         labels = seen.window.findChildren(QtWidgets.QLabel)
         assert [label.textFormat() for label in labels if ODD in label.text()] == [QtCore.Qt.TextFormat.PlainText]
-        seen.until_headline("Running")
+        seen.until_complete(service)
         assert seen.views == ["Overview", "Signals", "Synergies", "Limbs", "Decoders", "Log"]
         assert seen.banner_colour() == palette.GOOD
         assert {"SIMULATION", "40 ms", "12 ms", "0.3 ms", "0.93", "0.62", "0.90", "−0.50"} <= set(seen.words())
@@ -184,8 +199,8 @@ def test_every_view_shows_the_planted_values_and_odd_labels_as_text(watch):
         assert activations.values.tolist() == [0.25, 1.0]
         assert lane_share(activations.curves[1], 1) == pytest.approx(1.0 / 1.25, abs=1e-3)
         assert lane_share(activations.partner_curve, 1) == pytest.approx(0.1 / 1.25, abs=1e-3)
-        assert lane_share(decoder.curves[1], 1) == pytest.approx(0.75 / 1.25, abs=1e-3)
-        assert lane_share(decoder.partner_curve, 1) == pytest.approx(1.0 / 1.25, abs=1e-3)
+        assert lane_share(decoder.curves[1], 1) == pytest.approx((0.5 + 0.75) / 1.75, abs=1e-3)
+        assert lane_share(decoder.partner_curve, 1) == pytest.approx((0.5 + 1.0) / 1.75, abs=1e-3)
         assert seen.panel("Class").decision == ODD
         seen.until(lambda: seen.panel("EMG").note == "±100 µV" and "measured" in seen.panel("Decoder: reach").note)
 
@@ -208,7 +223,7 @@ def test_faults_are_unmistakable_and_nothing_stale_is_shown_as_live(watch):
     prefix = unique("faults")
     with Staged(prefix) as service:
         seen = watch(prefix)
-        seen.until_headline("Running")
+        seen.until_complete(service)
         service.invalid = {"fsri"}
         seen.until(lambda: seen.panel("FSRI").verdict == (palette.IDLE, "At rest", ""))
         service.invalid = {"command"}
@@ -232,6 +247,10 @@ def test_faults_are_unmistakable_and_nothing_stale_is_shown_as_live(watch):
 
         service.state, service.bad, service.invalid = State.RUNNING, set(), set()
         seen.until_headline("Running")
+        service.publisher.send_event(Event(local_clock(), "fault: the disk is full"))
+        seen.until(
+            lambda: seen.window.banner.verdict == (palette.WARNING, "Running, with a warning", "The disk is full")
+        )
         service.is_frozen = True
         seen.until_headline("Service lost")
         seen.until(lambda: seen.words().count("No data") == 7)
@@ -243,7 +262,7 @@ def test_it_survives_nan_pauses_and_shows_the_present_after_a_stall(watch):
     prefix = unique("keys")
     with Staged(prefix) as service:
         seen = watch(prefix)
-        seen.until_headline("Running")
+        seen.until_complete(service)
         for spoil in (np.nan, np.inf):
             service.spoil = service.planted["activations"]["S1"] = spoil
             seen.qtbot.wait(150)
@@ -278,7 +297,7 @@ def test_it_waits_for_the_service_and_follows_a_restart_with_another_model(watch
         seen = watch(prefix)
         seen.until_headline("Waiting for the service")
         with Staged(prefix) as service:
-            seen.until_headline("Running")
+            seen.until_complete(service)
             seen.open("Synergies")
             service.state = State.STOPPED
             seen.until_headline("Service stopped")
@@ -286,6 +305,7 @@ def test_it_waits_for_the_service_and_follows_a_restart_with_another_model(watch
     with Staged(prefix, labels, classes, 6, key="eeg") as service:
         service.bad = {"E201"}
         seen.until_headline("Running without 1 channel")
+        seen.until_complete(service)
         assert seen.views == ["Overview", "Signals", "Synergies", "Decoders", "Log"]
         assert seen.panel("Brain components").values.tolist() == [3, -3] * 3
         seen.open("Signals")
@@ -299,3 +319,16 @@ def test_two_services_of_one_name_are_reported(watch):
     prefix = unique("twin")
     with Staged(prefix), Staged(prefix):
         watch(prefix).until_headline("Two services share this name")
+
+
+def test_it_follows_the_real_service_as_its_amplifier_comes_and_goes(watch):
+    prefix, stream = unique("real"), unique("amp")
+    with Service(subject.model(), Settings(prefix, [stream])):
+        seen = watch(prefix)
+        seen.until_headline("Waiting for input")
+        assert stream in seen.window.banner.verdict.detail
+        with Amplifier(stream, subject.emg(("rest", 0.5), ("close", 3.0)), subject.labels()):
+            seen.until(lambda: "Decoders" in seen.views and seen.panel("Class").decision == "close")
+            seen.until(lambda: seen.panel("Activations").values.max() > 0.5 and not seen.panel("EMG").verdict)
+        seen.until_headline("Input lost")
+        seen.until(lambda: seen.panel("Class").decision == "–")

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import TypeAlias
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
@@ -9,7 +10,9 @@ from rtsyn.ui import palette
 from rtsyn.ui.monitor.feed import Frame
 from rtsyn.ui.monitor.verdict import Verdict, output_verdict
 
-Qt, Rect, Painter = QtCore.Qt, QtCore.QRectF, QtGui.QPainter
+Qt = QtCore.Qt
+Rect: TypeAlias = QtCore.QRectF
+Painter: TypeAlias = QtGui.QPainter
 LEFT, CENTRE, RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignHCenter, Qt.AlignmentFlag.AlignRight
 MARGIN_PX, TITLE_PX = 12, 34
 
@@ -39,7 +42,7 @@ def write(
     text: str,
     size_px: float = 12,
     shade: str = palette.TEXT,
-    align: Qt.AlignmentFlag = LEFT,
+    align: QtCore.Qt.AlignmentFlag = LEFT,
     bold: bool = False,
 ) -> None:
     """One line, centred vertically, and shortened where it does not fit."""

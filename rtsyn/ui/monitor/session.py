@@ -1,9 +1,11 @@
 """The monitor from opening to closing."""
 
 import math
+import sys
 import threading
 import time
 from pathlib import Path
+from typing import Any
 
 from rtsyn.ui.display import application
 from rtsyn.ui.monitor.feed import Feed
@@ -31,8 +33,25 @@ def show_monitor(
         end = time.monotonic() + (math.inf if seconds is None else seconds)
         timer = QtCore.QTimer(timeout=lambda: app.quit() if stop.is_set() or time.monotonic() >= end else None)
         timer.start(_POLL_MS)
-        app.exec()
+        _run(app)
         timer.stop()
         if screenshot:
             window.save_screenshot(screenshot, force)
         window.close()
+
+
+def _run(app: Any) -> None:
+    """An error ends the loop and is raised here. A window that stood still would go on saying that all is well."""
+    errors: list[BaseException] = []
+
+    def end(kind: type, error: BaseException, traceback: object) -> None:
+        errors.append(error)
+        app.quit()
+
+    before, sys.excepthook = sys.excepthook, end
+    try:
+        app.exec()
+    finally:
+        sys.excepthook = before
+    if errors:
+        raise errors[0]

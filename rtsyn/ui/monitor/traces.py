@@ -73,6 +73,7 @@ class OutputTraces(Lanes):
     """Channels of one output. Stretches that were not valid are left blank and hatched.
 
     ``limits`` fixes each lane's range. Otherwise lanes reach at least to ``least``, and have one scale if it is set.
+    They reach below zero by the share ``below`` of that.
     """
 
     def __init__(
@@ -85,12 +86,12 @@ class OutputTraces(Lanes):
         partner: Partner | None = None,
         limits: Sequence[tuple[float, float]] | None = None,
         least: float = 0.0,
-        signed: bool = False,
+        below: float = 0.0,
         first_colour: int | None = 0,
         foot_px: int = AXIS_PX,
     ) -> None:
-        super().__init__(title, output, labels or channels, 46, foot_px)
-        self._channels, self._partner, self._limits, self._signed = list(channels), partner, limits, signed
+        super().__init__(title, output, labels or channels, 52, foot_px)
+        self._channels, self._partner, self._limits, self._below = list(channels), partner, limits, below
         self._scales = [Scale(least) for _ in range(1 if least else len(channels))]
         is_few = len(channels) <= _FEW_LANES
         if is_few and first_colour is not None:
@@ -131,7 +132,7 @@ class OutputTraces(Lanes):
         notes = [partner.legend] if partner and other else []
         if np.ptp(lows) == np.ptp(highs) == 0:
             notes.append(f"±{highs[0]:g}" if lows[0] == -highs[0] else f"{lows[0]:g} to {highs[0]:g}")
-        self.note = "  ·  ".join(notes)
+        self.note = "  ·  ".join(notes).replace("-", "−")
 
     def _sweep(self, signal: Signal | None, span_s: float) -> tuple[Sweep, Array] | None:
         if not signal or not (columns := signal.columns(self._channels)):
@@ -150,4 +151,4 @@ class OutputTraces(Lanes):
         peaks = peaks if len(self._scales) == len(peaks) else peaks.max(keepdims=True)
         tops = [scale.follow(float(peak), now) for scale, peak in zip(self._scales, peaks, strict=True)]
         highs = np.broadcast_to(tops, len(self._channels))
-        return -highs if self._signed else 0 * highs, highs
+        return 0.0 - self._below * highs, highs

@@ -144,7 +144,7 @@ class Views:
         if output == "activations":
             traces = self._activations(paretic, foot_px)
         else:
-            traces = OutputTraces("Brain components", output, self._channels[output], signed=True, foot_px=foot_px)
+            traces = OutputTraces("Brain components", output, self._channels[output], below=1, foot_px=foot_px)
         return _row([*([(WeightBars(weights), 1)] if weights else []), (traces, 2.6)])
 
     def _activations(self, paretic: bool, foot_px: int = AXIS_PX) -> OutputTraces:
@@ -159,11 +159,9 @@ class Views:
     def _regression(self, name: str) -> OutputTraces:
         legend, targets = "colour: decoded, white: measured", self._channels[name]
         if motion := self._service.measured.get(name):
-            return OutputTraces(
-                f"Decoder: {name}", name, targets, partner=Partner(legend, stream=motion.name), signed=True
-            )
+            return OutputTraces(f"Decoder: {name}", name, targets, partner=Partner(legend, stream=motion.name), below=1)
         return OutputTraces(
-            f"Decoder: {name}", name, targets, partner=Partner(legend, "activations"), least=_STRONG_EFFORT
+            f"Decoder: {name}", name, targets, partner=Partner(legend, "activations"), least=_STRONG_EFFORT, below=0.4
         )
 
     def _classes(self, name: str) -> list[str]:
