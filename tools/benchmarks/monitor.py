@@ -85,10 +85,15 @@ def _count_frames() -> list[tuple[str, str]]:
     from rtsyn.ui.monitor.window import MonitorWindow
 
     class Counter(QtCore.QObject):
-        frames = 0
+        """Collects the moments that were painted, so that painting one twice earns nothing."""
+
+        def __init__(self) -> None:
+            super().__init__()
+            self.moments: set[float] = set()
 
         def eventFilter(self, watched: QtCore.QObject, event: QtCore.QEvent) -> bool:
-            self.frames += event.type() == QtCore.QEvent.Type.Paint
+            if event.type() == QtCore.QEvent.Type.Paint:
+                self.moments.add(window.panels[0].frame.now)
             return False
 
     def run_for(seconds: float) -> None:
@@ -109,9 +114,10 @@ def _count_frames() -> list[tuple[str, str]]:
             window.panels[0].plot.viewport().installEventFilter(counter)
             run_for(COUNTING_S)
             taken_s, cpu_s = time.perf_counter() - start, time.process_time() - cpu_s
+            frames = len(counter.moments)
             shown = sum(len(panel.labels) for panel in window.panels if panel.title.startswith("EMG"))
             setting = f"{shown} channels in view, {window.width()}×{window.height()}, {app.platformName()}"
-            rate = f"{counter.frames / taken_s:.1f} frames a second; {1e3 * cpu_s / counter.frames:.0f} ms of CPU each"
+            rate = f"{frames / taken_s:.1f} frames a second; {1e3 * cpu_s / frames:.0f} ms of CPU each"
             figures.append((f"Monitor, {window.tabs.tabText(index)} ({setting})", rate))
     return figures
 

@@ -1,6 +1,7 @@
 """The monitor from opening to closing."""
 
 import math
+import os
 import sys
 import threading
 import time
@@ -11,12 +12,15 @@ from rtsyn.ui.display import application
 from rtsyn.ui.monitor.feed import Feed
 
 _POLL_MS = 50
+_NICENESS = 5  # where cores are few, the service goes first
 
 
 def show_monitor(
     prefix: str, stop: threading.Event, seconds: float | None, screenshot: Path | None, force: bool
 ) -> None:
     """Until the window is closed, ``stop`` is set or ``seconds`` have passed. The screenshot is of the last moment."""
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     app = application()
     from pyqtgraph.Qt import QtCore
 

@@ -1,6 +1,5 @@
 """The monitor's window: the banner, the controls, and one view at a time."""
 
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -16,7 +15,6 @@ from rtsyn.ui.monitor.panel import Panel, Qt
 from rtsyn.ui.monitor.views import GAP_PX, Views
 
 _FRAME_MS = 30
-_LEAST_PAUSE_MS = 4  # between frames, for the keys and for the feed's threads
 _SIZE_PX = (1366, 768)
 _MOST_VIEWS = 6
 _STYLE = f"""
@@ -63,7 +61,7 @@ class MonitorWindow(QtWidgets.QWidget):
         self.setStyleSheet(_STYLE)
         self.setMinimumSize(900, 560)
         self.resize(*_SIZE_PX)
-        self._timer = QtCore.QTimer(self, singleShot=True, timerType=Qt.TimerType.PreciseTimer, timeout=self._tick)
+        self._timer = QtCore.QTimer(self, timerType=Qt.TimerType.PreciseTimer, timeout=self.refresh)
 
     def refresh(self) -> None:
         """Bring the window up to date."""
@@ -85,16 +83,11 @@ class MonitorWindow(QtWidgets.QWidget):
             partial_path.write_bytes(bytes(picture.data()))
 
     def showEvent(self, event: QtGui.QShowEvent) -> None:
-        self._timer.start(0)
+        self.refresh()
+        self._timer.start(_FRAME_MS)
 
     def hideEvent(self, event: QtGui.QHideEvent) -> None:
         self._timer.stop()
-
-    def _tick(self) -> None:
-        started = time.perf_counter()
-        self.refresh()
-        QtWidgets.QApplication.sendPostedEvents(self, QtCore.QEvent.Type.UpdateRequest)
-        self._timer.start(max(round(_FRAME_MS - 1e3 * (time.perf_counter() - started)), _LEAST_PAUSE_MS))
 
     def _controls(self) -> QtWidgets.QLayout:
         self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
