@@ -3,7 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
+from rtsyn.core.channels import label_key
 from rtsyn.core.errors import RtsynError
 from rtsyn.files.read import read
 from rtsyn.fit.assess import assess
@@ -49,9 +51,10 @@ def read_cohort(path: Path) -> Cohort:
     spellings: dict[tuple[str, str], str] = {}
     subjects: dict[str, Subject] = {}
     for number, row in enumerate(rows):
-        # "Control" and "control" are one group.
+        # "Control" and "control." are one group.
         name, session, group = (
-            spellings.setdefault((key, row[key].casefold()), row[key]) for key in ("subject", "session", "group")
+            spellings.setdefault((key, label_key(normalize("NFKC", row[key]))), row[key])
+            for key in ("subject", "session", "group")
         )
         if row["side"] and row["side"].casefold() not in _SIDES:
             raise RtsynError(

@@ -59,7 +59,7 @@ def _chosen(kind: str, decoders: list[Document]) -> HeatMap:
     counts: dict[str, np.ndarray] = {}
     for decoder in decoders:
         for feature in decoder["chosen"]:
-            row = counts.setdefault(feature["origin"] or "no region", np.zeros(_STEPS))
+            row = counts.setdefault(feature["origin"] or "no region", np.zeros(_STEPS, int))
             row[int(feature["time_s"] / window_s * _STEPS)] += feature["decoders"]
     origins = sorted(counts, key=lambda origin: -counts[origin].sum())[:_MOST_ORIGINS]
     return HeatMap(

@@ -12,7 +12,7 @@ from rtsyn.core.errors import RtsynError, listing
 from rtsyn.core.nnls import nnls_activations
 from rtsyn.core.streams import Array
 from rtsyn.files.read import read
-from rtsyn.fit.classes import class_score, fit_linear, held_out_scores
+from rtsyn.fit.classes import class_score, fit_linear
 from rtsyn.fit.limbs import fit_limbs
 from rtsyn.fit.session import Session
 from rtsyn.fit.sources import select_limbs
@@ -86,10 +86,11 @@ def _discriminate(patterns: Array, labels: Array) -> Document | None:
     postures, classes = np.unique(labels, return_inverse=True)
     if len(postures) < 2:
         return None
-    trials, everything = np.arange(len(classes)), np.ones(len(classes), bool)
+    trials = np.arange(len(classes))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Only one sample available")  # a posture's other trial is being held out
-        held_out = held_out_scores(patterns, classes, trials, "lda", everything, lambda done, total: None)
+        fits = [fit_linear(patterns[trials != trial], classes[trials != trial], "lda") for trial in trials]
+    held_out = np.vstack([fit.scores(patterns[[trial]]) for trial, fit in enumerate(fits)])
     score = class_score(classes, held_out.argmax(axis=1), len(postures), len(trials))
     return {
         "in_sample": np.mean(fit_linear(patterns, classes, "lda").scores(patterns).argmax(axis=1) == classes),

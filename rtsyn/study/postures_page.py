@@ -106,7 +106,7 @@ def _figures(person: Document) -> list[Figure]:
         series = [
             Series("mean of the sets", mean, mean - spread, np.minimum(mean + spread, 1)),
             Series("optimistic", column["optimistic_r2"]),
-            Series("shuffled", column["shuffled_r2"], muted=True),
+            Series("shuffled", column["shuffled_r2"]),
             Series("random", column["random_r2"], muted=True),
         ]
         labels = "postures that the synergies come from", "R² of the other postures"

@@ -46,7 +46,7 @@ def decode_reaches(path: Path, protocol: Protocol, rate_hz: float | None) -> Doc
             if not settings.optional:
                 raise
             errors.append(str(error))
-            session.note(f"Decoder {name} is skipped. {error}")
+            session.note(f"{error} It is skipped.")
         else:
             from_eeg += _zero_phase_scores(session, model, name, settings)
     if not from_eeg:

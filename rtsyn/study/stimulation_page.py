@@ -24,12 +24,10 @@ def present_stimulation(document: Document) -> Study:
         series = [Series(label, row) for label, row in zip(labels, _delays_ms(synergies), strict=True)]
         delays.append(Weights(f"Weights, {name}", labels, found["channels"], {"weight": synergies["weights"]}))
         delays.append(Bars(f"Delays, {name}", found["channels"], series, "ms after the earliest muscle"))
-    sections = [
-        Section("With and without delays", items=[tables["fit"], _curves(recordings)]),
-        Section("Synergies and delays", items=delays),
-    ]
+    sections = [Section("With and without delays", items=[tables["fit"], _curves(recordings)])]
     for score, found in document["prediction"].items():
         sections.append(Section(f"Predicting {score}", items=_prediction_figures(score, found)))
+    sections.append(Section("Synergies and delays", items=delays))
     lead = "Synergies with a delay for each muscle against plain ones, after Cheng & Burdick 2018."
     page = Page("Stimulation study", lead, document["warnings"], sections, {"recordings": str(len(recordings))})
     return Study(document, page, tables, ["fit", *["weights"] * (len(recordings) == 1), "prediction"])
