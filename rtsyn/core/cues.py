@@ -48,7 +48,8 @@ def cue_events(recording: Recording, stream: str | None = None) -> list[Event]:
     if stream is not None:
         return candidates[pick_stream([markers.description for markers in candidates], stream, "cues.stream")].events
     used = [markers for markers in candidates if markers.events]
-    used = [markers for markers in used if markers.description.name in (CUE_STREAM, "cues")] or used
+    for name in (CUE_STREAM, "cues"):
+        used = [markers for markers in used if markers.description.name == name] or used
     if len(used) > 1:
         names = selectors([markers.description for markers in candidates])
         raise RtsynError(

@@ -1,7 +1,6 @@
 """Classifiers of sliding windows, scored on held-out trials."""
 
 from collections import Counter
-from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from rtsyn.core.cues import MVC, REST, Stretch, stretch_index
 from rtsyn.core.errors import RtsynError, listing
-from rtsyn.core.progress import Progress
+from rtsyn.core.progress import Progress, no_progress
 from rtsyn.core.streams import Array
 from rtsyn.fit.session import Session
 from rtsyn.methods.features import MOST_COVARIANCE_CHANNELS, FeatureSet
@@ -25,7 +24,7 @@ Method = Literal["lda", "sparse-logistic"]
 WINDOW_S = 0.25
 _FOLDS = 5
 _MOST_WINDOWS = 8000
-_SHRINKAGE = 0.1
+_SHRINKAGE = 0.03
 
 
 class Linear(NamedTuple):
@@ -61,21 +60,17 @@ def fit_class_decoder(session: Session, model: Fitted, name: str, progress: Prog
     features, times = signals[names[0]]
     index = stretch_index(trials, times, skip_s=window_s)
     rows = (index >= 0) & np.isfinite(features).all(axis=1)
-    features, levels, times, index = features[rows], signals[names[1]].samples[rows], times[rows], index[rows]
+    features, levels, index = features[rows], signals[names[1]].samples[rows], index[rows]
 
     labels = class_labels([trials[number] for number in np.unique(index)], name, window_s)
     classes = np.array([labels.index(trial.label) if trial.label in labels else -1 for trial in trials])[index]
-    # While the person reacts to a cue its label is not yet true. Such windows are scored, but not learned from.
-    settled = session.labels(times - window_s / 2, settled=True) != ""
-    settled |= ~np.isin(index, index[settled])
     folds = assign_folds(classes, index)
-    scores = held_out_scores(
-        features, classes, folds, method, settled, lambda done, total: progress(f"Scoring {name}", done, total)
-    )
-    linear = fit_linear(features[settled], classes[settled], method)
+    scores = held_out_scores(features, classes, folds, method, progress)
+    linear = fit_linear(features, classes, method)
     factor = sharpness(scores, classes, method)
-    means = np.array([levels[settled & (classes == number)].mean(axis=0) for number in range(len(labels))])
-    resting = means[0] if labels[0] == REST else np.zeros(feed.width)
+    # The median is not moved by the windows in which the person is still reacting to the cue.
+    usual = np.array([np.median(levels[classes == number], axis=0) for number in range(len(labels))])
+    resting = usual[0] if labels[0] == REST else np.zeros(feed.width)
     return ClassDecoder(
         labels=labels,
         method=method,
@@ -86,7 +81,7 @@ def fit_class_decoder(session: Session, model: Fitted, name: str, progress: Prog
         weights=linear.weights * factor,
         offsets=linear.offsets * factor,
         resting=resting,
-        efforts=means - resting,
+        efforts=usual - resting,
         score=class_score(classes, scores.argmax(axis=1), len(labels), len(set(folds))),
     )
 
@@ -150,13 +145,13 @@ def fit_linear(features: Array, classes: Array, method: Method) -> Linear:
 
 
 def held_out_scores(
-    features: Array, classes: Array, folds: Array, method: Method, learnable: Array, report: Callable[[int, int], None]
+    features: Array, classes: Array, folds: Array, method: Method, progress: Progress = no_progress
 ) -> Array:
-    scores = np.empty((len(features), classes.max() + 1))
+    scores = np.empty((len(classes), classes.max() + 1))
     for done, fold in enumerate(numbers := np.unique(folds), start=1):
-        train = (folds != fold) & learnable
-        scores[folds == fold] = fit_linear(features[train], classes[train], method).scores(features[folds == fold])
-        report(done, len(numbers))
+        test = folds == fold
+        scores[test] = fit_linear(features[~test], classes[~test], method).scores(features[test])
+        progress("Scoring the classifier", done, len(numbers))
     return scores
 
 

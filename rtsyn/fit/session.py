@@ -140,5 +140,5 @@ class Session:
         index = stretch_index(self.stretches, times)
         if trials.sum() >= 4:
             return np.append(np.maximum(np.cumsum(trials) - 1, 0), -1)[index]
-        kept = index >= 0 if self.stretches else np.ones(len(times), bool)
+        kept = index >= 0 if any(take.cues for take in self.takes) else np.ones(len(times), bool)
         return np.where(kept, (np.cumsum(kept) - 1) * _BLOCKS // max(kept.sum(), 1), -1)

@@ -29,6 +29,9 @@ class Engine:
             (name, "activations" if name == "envelopes" else name, np.array(output.rest))
             for name, output in model.outputs.items()
         ]
+        self._nothing = {
+            name: Chunk(np.empty((0, len(output.rest))), np.empty(0)) for name, output in model.outputs.items()
+        }
 
     def push(self, stream: str, samples: Array, times: Array) -> dict[str, Chunk]:
         """Feed samples (samples × all of the stream's channels) with a time each.
@@ -112,5 +115,7 @@ class Engine:
         for name, witness, rest in self._gates:
             if name in signals:
                 values, times = signals[name]
-                outputs[name] = Chunk(gate(values, signals[witness].samples, rest), times)
+                outputs[name] = (
+                    Chunk(gate(values, signals[witness].samples, rest), times) if len(times) else self._nothing[name]
+                )
         return outputs

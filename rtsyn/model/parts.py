@@ -198,7 +198,7 @@ class ClassScore(Part):
 class ClassDecoder(Part):
     """A linear classifier of window features.
 
-    ``efforts`` is each class's mean level above ``resting``, against which ``strength`` is measured.
+    ``efforts`` is each class's usual level above ``resting``, against which ``strength`` is measured.
     """
 
     kind: Literal["classes"] = "classes"

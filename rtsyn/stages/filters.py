@@ -10,28 +10,41 @@ from rtsyn.core.streams import Array
 def _run_sections(samples: Array, sos: Array, unit_state: Array, state: Array) -> Array:
     length, width = samples.shape
     filtered = np.empty((length, width))
-    for channel in range(width):
-        if np.isnan(state[0, 0, channel]):
-            for row in range(length):
-                if not np.isnan(samples[row, channel]):
-                    for section in range(len(sos)):
-                        state[section, 0, channel] = unit_state[section, 0] * samples[row, channel]
-                        state[section, 1, channel] = unit_state[section, 1] * samples[row, channel]
-                    break
     for row in range(length):
-        values = filtered[row]
+        doubtful = False
         for channel in range(width):
-            values[channel] = samples[row, channel]
+            filtered[row, channel] = samples[row, channel]
+            doubtful |= np.isnan(samples[row, channel] + state[0, 0, channel])
+        if doubtful:
+            _step_with_care(filtered, row, sos, unit_state, state)
+            continue
+        # With no branch in it, the loop over channels compiles to vector instructions.
         for section in range(len(sos)):
             b0, b1, b2, a1, a2 = sos[section, 0], sos[section, 1], sos[section, 2], sos[section, 4], sos[section, 5]
-            first, second = state[section, 0], state[section, 1]
             for channel in range(width):
-                x, old_first, old_second = values[channel], first[channel], second[channel]
-                y = b0 * x + old_first
-                first[channel] = b1 * x - a1 * y + old_second if x == x else old_first
-                second[channel] = b2 * x - a2 * y if x == x else old_second
-                values[channel] = y
+                x = filtered[row, channel]
+                y = filtered[row, channel] = b0 * x + state[section, 0, channel]
+                state[section, 0, channel] = b1 * x - a1 * y + state[section, 1, channel]
+                state[section, 1, channel] = b2 * x - a2 * y
     return filtered
+
+
+@kernel
+def _step_with_care(values: Array, row: int, sos: Array, unit_state: Array, state: Array) -> None:
+    """One row in which some channels are NaN, or have not started yet."""
+    for channel in range(values.shape[1]):
+        if np.isnan(state[0, 0, channel]):
+            for section in range(len(sos)):
+                state[section, 0, channel] = unit_state[section, 0] * values[row, channel]
+                state[section, 1, channel] = unit_state[section, 1] * values[row, channel]
+    for section in range(len(sos)):
+        b0, b1, b2, a1, a2 = sos[section, 0], sos[section, 1], sos[section, 2], sos[section, 4], sos[section, 5]
+        for channel in range(values.shape[1]):
+            x = values[row, channel]
+            if not np.isnan(x):
+                y = values[row, channel] = b0 * x + state[section, 0, channel]
+                state[section, 0, channel] = b1 * x - a1 * y + state[section, 1, channel]
+                state[section, 1, channel] = b2 * x - a2 * y
 
 
 def _unit_steady_state(sos: Array) -> Array:

@@ -17,7 +17,7 @@ _POWER_TIME_S = 0.03
 _REPORT_AFTER_S = 0.25
 _RECOVER_AFTER_S = 2.0
 _LOUD = 3.0**2  # times the calibration's peak power, for a channel that is loud alone
-_LOUD_IN_COMPANY = 4.0  # how much further the limit rises when the other channels are loud too
+_LOUDEST = 6.0**2  # the same, for any channel
 
 
 @kernel
@@ -115,6 +115,16 @@ class RangeGuard:
 
 
 @kernel
+def _is_in_company(power: Array, channel: int) -> bool:
+    """Whether a loud channel may be a great effort, which raises other muscles too."""
+    if power[channel] <= _LOUDEST:
+        for other in range(len(power)):
+            if other != channel and power[other] * _LOUD > power[channel]:
+                return True
+    return False
+
+
+@kernel
 def _check_levels(signal: Array, faults: Array, limits: Array, rate_hz: float, power: Array, counts: Array) -> int:
     length, width = signal.shape
     pace = min(1.0 / (_POWER_TIME_S * rate_hz), 0.5)
@@ -123,21 +133,17 @@ def _check_levels(signal: Array, faults: Array, limits: Array, rate_hz: float, p
     holding, reason, lasted, reported = counts[0], counts[1], counts[2], counts[3]
     changes = 0
     for row in range(length):
-        total = 0.0
         for channel in range(width):
             relative = signal[row, channel] * per_peak[channel]
             if relative == relative:
                 power[channel] += pace * (min(relative * relative, 1e4) - power[channel])
-            total += power[channel]
         for channel in range(width):
             fault = faults[row, channel]
             if fault == 0:
                 if power[channel] < least[channel]:
                     fault = FLAT
-                elif power[channel] > _LOUD:
-                    others = (total - power[channel]) / max(width - 1, 1)
-                    if power[channel] > _LOUD * min(others, _LOUD_IN_COMPANY):
-                        fault = NOISY
+                elif power[channel] > _LOUD and not _is_in_company(power, channel):
+                    fault = NOISY
             if fault == 0 and holding[channel] == 0 and reported[channel] == 0:
                 continue
             faults[row, channel] = 0

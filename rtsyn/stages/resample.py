@@ -1,40 +1,37 @@
 """Lowering the rate by counting samples, so that it neither drifts nor depends on the stamps' jitter."""
 
+import math
+
 import numpy as np
 
 from rtsyn.core.kernel import kernel
 from rtsyn.core.streams import Array
 
-
-@kernel
-def _ticks(length: int, samples_per_tick: float, counts: Array) -> Array:
-    seen, done = counts[0], counts[1]
-    ticks = np.empty(int(length / samples_per_tick) + 2, np.int64)
-    found = 0
-    while True:
-        # The margin keeps a ratio such as 1000 / 100 from being rounded up to the next sample.
-        index = int(np.ceil((done + found + 1) * samples_per_tick - 1e-6)) - 1 - seen
-        if index >= length:
-            break
-        ticks[found] = index
-        found += 1
-    counts[0], counts[1] = seen + length, done + found
-    return ticks[:found]
+_NO_TICKS = np.empty(0, np.int64)
+_ROUNDING = 1e-6  # keeps a ratio such as 1000 / 100 from being rounded up to the next sample
 
 
 class Ticker:
     """Says at which input samples an output is due. An input slower than ``output_hz`` keeps its own rate."""
 
     def __init__(self, input_hz: float, output_hz: float) -> None:
-        self.samples_per_tick = max(input_hz / output_hz, 1.0)
+        self._samples_per_tick = max(input_hz / output_hz, 1.0)
         self.reset()
 
     def reset(self) -> None:
-        self._counts = np.zeros(2, np.int64)
+        self._seen = self._done = 0
+        self._due = math.ceil(self._samples_per_tick - _ROUNDING)
 
     def process(self, length: int) -> Array:
         """The indices, among the next ``length`` samples, of those that end an output period."""
-        return _ticks(length, self.samples_per_tick, self._counts)
+        before = self._seen + 1
+        self._seen += length
+        ticks = []
+        while self._due <= self._seen:
+            ticks.append(self._due - before)
+            self._done += 1
+            self._due = math.ceil((self._done + 1) * self._samples_per_tick - _ROUNDING)
+        return np.array(ticks, np.int64) if ticks else _NO_TICKS
 
 
 @kernel

@@ -20,9 +20,8 @@ class RingBuffer:
 
     def process(self, samples: Array) -> Array:
         """The rows kept so far followed by the new ones, as a view that the next call may overwrite."""
-        kept = self._rows[self._end - self._length : self._end]
         if self._end + len(samples) > len(self._rows):
-            joined = np.concatenate([kept, samples])
+            joined = np.concatenate([self._rows[self._end - self._length : self._end], samples])
             self._rows[: self._length], self._end = joined[-self._length :], self._length
             return joined
         start, self._end = self._end, self._end + len(samples)

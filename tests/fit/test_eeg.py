@@ -1,0 +1,154 @@
+from dataclasses import replace
+from functools import cache
+
+import mne
+import numpy as np
+import pytest
+
+import rtsyn
+from rtsyn.core.recording import Recording, Stream
+from rtsyn.fit.calibrate import fit_signals
+from rtsyn.fit.eeg import eeg_data
+from rtsyn.fit.evaluate import evaluate
+from rtsyn.methods.brain_synergies import brain_synergies
+from rtsyn.methods.eyes import ica_eye_removal
+from rtsyn.methods.head import lead_field
+from rtsyn.methods.inverse import variational_inverse
+from rtsyn.model.protocol_file import load_protocol
+from rtsyn.sim.eeg import Eeg
+from rtsyn.sim.head import LeadField
+from tests.subjects import altered, session
+
+DIRECTIONS = list("abcdefgh")
+TRIALS_ALONE = {"cues.map": {"rest": ""}}
+
+
+def eeg_alone(recording):
+    return replace(recording, streams=[stream for stream in recording.streams if stream.description.name == "eeg"])
+
+
+@cache
+def imagery(order=0, **eeg):
+    return eeg_alone(session(12, 3.0, 1.0, order, tasks=["left", "right"], rate_hz=200, eeg=Eeg(**eeg)))
+
+
+@cache
+def fingers(head, signal):
+    with np.load(head) as arrays:
+        field = LeadField(arrays["gain"], arrays["channels"].tolist(), arrays["positions"])
+    sources = lead_field(field.channels, head).motor_sources()
+    eeg = Eeg(
+        rate_hz=200, lead_field=field, sources=sources[:: len(sources) // 8][:8].tolist(), signal=signal, eog=False
+    )
+    return eeg_alone(session(10, 1.2, 0.5, tasks=DIRECTIONS, rate_hz=200, eeg=eeg))
+
+
+def score(model, name="classes"):
+    return model.summary()["scores"][name]
+
+
+def test_eeg_alone_decodes_another_recording_and_gives_no_warning_of_gaze():
+    model = rtsyn.calibrate(imagery(), "eeg", TRIALS_ALONE)
+    assert list(model.outputs) == ["classes"] and model.eeg.eyes == "regression"
+    assert evaluate(model, [imagery(order=1)])["scores"]["classes"]["accuracy"] > 0.85
+    assert not any("gaze" in note for note in model.notes)
+
+
+def test_with_no_signal_the_decoder_is_at_chance_and_the_eye_check_finds_gaze():
+    model = rtsyn.calibrate(imagery(signal=0.0, gaze=1.0), "eeg", TRIALS_ALONE)
+    assert score(model)["accuracy"] < 0.72 and score(model)["eyes_alone"] > 0.9
+    assert any("may be reading gaze" in note for note in model.notes)
+
+
+@pytest.mark.parametrize("signal", [1.0, 0.0])
+def test_slow_potentials_give_activations_and_velocity_only_if_they_were_planted(signal):
+    recording = session(5, 2.0, 2.0, motion=True, eeg=Eeg(signal=signal))
+    model = rtsyn.calibrate(recording, "reach-eeg", {"synergies.count": 4})
+    for name in ("synergies", "velocity"):
+        margins = np.subtract(score(model, name)["r"], score(model, name)["chance_r"])
+        assert margins.min() > 0.1 if signal else margins.mean() < 0
+    assert model.eeg.origins[:2] == ["Fz", "FC3"]
+
+
+@pytest.mark.parametrize(
+    ("signal", "settings"),
+    [
+        (1.0, {}),
+        (0.0, {}),
+        (0.0, {"eeg.sources": "minimum-norm", "eeg.components": 0, "decoders.classes.window_s": 0.2}),
+        (
+            0.0,
+            {"eeg.sources": "none", "decoders.classes.epochs": False, "decoders.classes.method": "lda", **TRIALS_ALONE},
+        ),
+    ],
+)
+def test_eight_directions_decode_only_if_they_were_planted(data, signal, settings):
+    head = data / "head" / "colin27.npz"
+    model = rtsyn.calibrate(fingers(head, signal), "finger-eeg", {"eeg.lead_field": str(head), **settings})
+    assert score(model)["chance"] == pytest.approx(1 / 8, abs=0.01)
+    assert score(model)["accuracy"] > 0.5 if signal else score(model)["accuracy"] < 0.25
+
+
+def test_the_one_matrix_is_the_unfolded_chain(data):
+    head = data / "head" / "colin27.npz"
+    protocol = load_protocol("finger-eeg", {"eeg.lead_field": str(head), "eeg.components": 4, **TRIALS_ALONE})
+    calibration, model = fit_signals([fingers(head, 1.0)], protocol)
+    eeg = eeg_data(calibration, model.eeg, protocol)
+    sound, field = np.isfinite(eeg.sensors).all(axis=1), lead_field(eeg.channels, head)
+    eyes = ica_eye_removal(eeg.wide[sound], eeg.rate_hz, eeg.channels).matrix
+
+    def clean(samples):
+        without_eyes = samples @ eyes
+        return without_eyes - without_eyes.mean(axis=1, keepdims=True)
+
+    sensors = clean(eeg.sensors[sound])
+    currents = sensors @ variational_inverse(sensors, clean(field.gain.T).T)[:, field.motor_sources()]
+    unfolded = currents @ brain_synergies(currents, 4).matrix
+    published, times = model.decode(fingers(head, 1.0))["components"]
+    valid = published[:, -1] == 1
+    np.testing.assert_allclose(
+        published[valid, :-1], unfolded[np.searchsorted(eeg.times[sound], times[valid])], atol=0.02
+    )
+
+
+def test_the_eog_weights_are_mnes_on_the_same_filtered_data(data):
+    protocol = load_protocol("eeg", {"eeg.reference": "none", "eeg.components": 0})
+    calibration, model = fit_signals([rtsyn.read(data / "eeg-eog" / "blinks.xdfz")], protocol)
+    sensors = eeg_data(calibration, model.eeg, protocol).sensors
+    info = mne.create_info(model.eeg.electrodes.channels, model.eeg.rate_hz, ["eeg"] * 30 + ["eog"] * 2)
+    raw = mne.io.RawArray(sensors[np.isfinite(sensors).all(axis=1)].T, info, verbose=False).set_eeg_reference(
+        [], verbose=False
+    )
+    expected = mne.preprocessing.EOGRegression().fit(raw).coef_
+    np.testing.assert_allclose(-model.eeg.matrix[30:].T / model.eeg.matrix[0, 0], expected, atol=1e-8)
+
+
+def test_average_reference_bridged_and_flat_channels_just_work():
+    recording = imagery(eog=False)
+    samples = recording.streams[0].samples.astype(float)
+    samples -= samples.mean(axis=1, keepdims=True)
+    samples[:, 20], samples[:, 25] = samples[:, 21], 0.0
+    model = rtsyn.calibrate(altered(recording, samples), "eeg", TRIALS_ALONE | {"eeg.components": 64})
+    assert score(model)["accuracy"] > 0.8 and model.eeg.eyes == "ica"
+    assert any("is flat" in note for note in model.notes)
+
+
+def test_eeg_may_share_a_stream_with_emg():
+    recording = session(rate_hz=500, eeg=Eeg(rate_hz=500))
+    emg, eeg = recording.streams
+    description = replace(eeg.description, channels=eeg.description.channels + emg.description.channels)
+    shared = Recording([Stream(description, np.hstack([eeg.samples, emg.samples]), eeg.times)], recording.markers)
+    model = rtsyn.calibrate(shared, settings={"eeg.components": 3, "decoders": {}})
+    assert list(model.inputs) == ["emg"] and model.emg.channels == emg.description.labels
+    assert model.engine().push("eeg", shared.streams[0].samples[:500], eeg.times[:500]).keys() == {
+        "activations",
+        "envelopes",
+        "components",
+    }
+
+
+def test_missing_eog_and_names_that_the_head_lacks_are_said(data):
+    with pytest.raises(rtsyn.RtsynError, match=r"wants EOG.*no channel VEOG"):
+        rtsyn.calibrate(imagery(eog=False), "eeg", {"eeg.eog": ["VEOG"]})
+    with pytest.raises(rtsyn.RtsynError, match=r"has no channel .*FC3"):
+        rtsyn.calibrate(imagery(eog=False), "finger-eeg", {"eeg.lead_field": str(data / "head" / "colin27.npz")})

@@ -1,0 +1,179 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import optimize, signal
+
+import rtsyn
+from rtsyn.core.streams import Channel
+from rtsyn.fit.assess import assess, assess_visits
+from rtsyn.fit.sources import select_limbs
+from rtsyn.model.protocol_file import load_protocol
+from rtsyn.sim.paretic import Impairment
+from tests.subjects import altered, session
+
+LEFT = {"paretic.side": "left"}
+PROTOCOL = load_protocol("bilateral", LEFT)
+
+
+@cache
+def visit(severity):
+    return session(repetitions=2, hold_s=4.0, rest_s=4.0, paretic=Impairment.of_severity(severity))
+
+
+@cache
+def first_model():
+    return rtsyn.calibrate(visit(0.5), PROTOCOL)
+
+
+def with_paretic(recording, make):
+    """``make`` turns the two limbs' samples into the paretic limb's."""
+    healthy, paretic = np.hsplit(recording.streams[0].samples, 2)
+    return altered(recording, np.hstack([healthy, make(healthy, paretic.copy())]))
+
+
+def test_the_index_is_the_papers_formula():
+    recording, model = visit(0.5), first_model()
+    stream, events = recording.streams[0], recording.markers[0].events
+    filtered = signal.sosfilt(model.emg.electrodes.filter.sos, stream.samples - stream.samples[0], axis=0)
+    levels = signal.sosfilt(signal.butter(2, 1, fs=1000, output="sos"), np.abs(filtered), axis=0)[99::100]
+    times, trials = stream.times[99::100], []
+    for rest, go, end in zip(events[:-2:2], events[1::2], events[2::2], strict=True):
+        baseline = levels[(times >= max(rest.time, times[3])) & (times < go.time)].mean(axis=0)
+        trials.append(np.maximum(levels[(times >= go.time - 0.5) & (times < end.time + 0.5)] - baseline, 0))
+    a, b = (
+        np.array([optimize.nnls(model.synergies.weights.T, row)[0] for row in limb / limb.std()])
+        for limb in np.hsplit(np.vstack(trials), 2)
+    )
+    expected = (a * b).sum(axis=0) / np.sqrt((a**2).sum(axis=0) * (b**2).sum(axis=0))
+    found = assess(recording, PROTOCOL, model).fsri
+    np.testing.assert_allclose(found["synergies"], expected, atol=1e-3)
+    assert found["interval"][0] <= found["global"] <= found["interval"][1]
+    assert found["out_of_step"] < found["global"] - 0.2
+
+
+def test_a_limb_against_a_scaled_copy_of_itself_scores_one():
+    recording = with_paretic(visit(0.5), lambda healthy, _: healthy / 8)
+    summary = assess(recording, PROTOCOL).summary()
+    assert [summary["fsri"]["global"], summary["preservation"], *summary["fsri"]["tasks"].values()] == pytest.approx(
+        [1] * 6
+    )
+    assert summary["merging"] == summary["fractionation"] == 0
+    live = rtsyn.calibrate(recording, PROTOCOL).decode(recording)["fsri"].samples
+    np.testing.assert_allclose(live[live[:, -1] == 1, 0], 1)
+
+
+def test_the_index_falls_as_the_planted_impairment_grows():
+    indices = [
+        found.fsri["global"] for found in assess_visits([visit(s) for s in (0.0, 0.25, 0.5, 0.75, 1.0)], PROTOCOL)
+    ]
+    assert indices[0] > 0.97 and (np.diff(indices) < -0.01).all()
+
+
+@pytest.mark.parametrize(
+    ("impairment", "merging", "fractionation"),
+    [(Impairment(merged=((0, 1),)), True, False), (Impairment(split=(0,)), False, True), (Impairment(), False, False)],
+)
+def test_planted_merging_and_fractionation_are_found(impairment, merging, fractionation):
+    summary = assess(session(repetitions=4, hold_s=3.0, rest_s=3.0, paretic=impairment), PROTOCOL).summary()
+    assert (summary["merging"] > 0, summary["fractionation"] > 0) == (merging, fractionation)
+
+
+def test_each_trials_live_value_is_the_offline_one():
+    engine = first_model().engine()
+    engine.decode(visit(0.5))
+    live = [float(event.text.rpartition("= ")[2]) for event in engine.take_events() if event.text.startswith("fsri")]
+    np.testing.assert_allclose(live, assess(visit(0.5), PROTOCOL, first_model()).fsri["trials"], atol=6e-4)
+
+
+@pytest.mark.parametrize("settings", [{}, {"emg.baseline": False}, {"emg.envelope": "bayes"}])
+def test_resting_limbs_have_no_valid_index_and_the_paretic_output_stays_at_zero(settings):
+    model = rtsyn.calibrate(visit(0.5), PROTOCOL, settings)
+    outputs = model.decode(session(repetitions=0, rest_s=20.0, paretic=Impairment.of_severity(0.5)))
+    assert not outputs["fsri"].samples.any()
+    assert outputs["paretic"].samples[50:, -1].all() and outputs["paretic"].samples[:, :-1].mean() < 1e-3
+
+
+def test_a_paralysed_limb_scores_zero_and_its_noise_is_not_lifted():
+    recording = session(repetitions=2, hold_s=4.0, rest_s=4.0, paretic=Impairment(weakness=1.0))
+    summary = assess(recording, PROTOCOL).summary()
+    assert summary["fsri"]["global"] == 0 and summary["counts"]["paretic"] == 0
+    assert any("paretic limb is silent" in warning for warning in summary["warnings"])
+    assert not rtsyn.calibrate(recording, PROTOCOL).decode(recording)["paretic"].samples[:, :-1].any()
+
+
+def test_a_trial_with_an_artefact_is_dropped_with_its_reason():
+    def pop(_, paretic):
+        paretic[14_000:14_020, 2] += 1e5
+        return paretic
+
+    (dropped,) = assess(with_paretic(visit(0.5), pop), PROTOCOL).summary()["dropped"]
+    assert dropped["trial"] == 2 and first_model().paretic.channels[2] in dropped["reason"]
+
+
+def labelled(*labels):
+    return altered(visit(0.5), channels=tuple(Channel(label, "EMG") for label in labels))
+
+
+@pytest.mark.parametrize(
+    ("right", "left"),
+    [
+        ("R_{}", "L_{}"),
+        ("Right {}", "Left {}"),
+        ("RT {} (uV)", "LT {} (uV)"),
+        ("{}_r", "{}_l"),
+        ("R{}", "L{}"),
+        ("{}Right", "{}Left"),
+    ],
+)
+def test_labels_that_differ_only_by_side_pair_up(right, left):
+    muscles = ["rf", "lg", "tib"]
+    found = select_limbs(labelled(*map(right.format, muscles), *map(left.format, muscles[::-1])), PROTOCOL)
+    assert (found["emg"].channels, found["paretic"].channels) == (
+        [*map(right.format, muscles)],
+        [*map(left.format, muscles)],
+    )
+
+
+@pytest.mark.parametrize(
+    ("labels", "settings", "message"),
+    [
+        (["R_BIC", "L_BIC", "R_TRI", "L_ECR"], LEFT, "no partner on the other side: R_TRI, L_ECR"),
+        (["A", "B", "C"], {"paretic.channels": "C"}, r"2 channels \(A, B\) and the paretic limb 1 \(C\)"),
+        (["A", "B"], LEFT, "name no sides: A, B"),
+        (["R_A", "L_A"], {}, "Which limb is paretic"),
+    ],
+)
+def test_limbs_that_do_not_pair_are_refused_with_their_channels(labels, settings, message):
+    with pytest.raises(rtsyn.RtsynError, match=message):
+        select_limbs(labelled(*labels), load_protocol("bilateral", settings))
+
+
+def test_a_flat_limb_and_another_montage_are_refused_with_their_channels():
+    with pytest.raises(rtsyn.RtsynError, match="paretic limb is silent on L_"):
+        assess(with_paretic(visit(0.5), lambda _, paretic: 0 * paretic), PROTOCOL)
+    labels = visit(0.5).streams[0].description.labels
+    with pytest.raises(rtsyn.RtsynError, match=f"lacks the channel {labels[0]};"):
+        assess(labelled("R_other", *labels[1:]), PROTOCOL, first_model())
+
+
+@pytest.mark.parametrize(
+    ("name", "alternating", "in_step"), [("walk-4+4.c3d", 0.37, 0.80), ("walk-8+8.c3d", 0.31, 0.96)]
+)
+def test_real_legs_alternate_and_agree_once_one_is_shifted_by_half_a_stride(data, name, alternating, in_step):
+    settings = {
+        "paretic.side": "right",
+        "synergies.count": 3,
+        "emg.lowpass_hz": 5,
+        "emg.normalize": "none",
+        "emg.baseline": False,
+    }
+    protocol, recording = load_protocol("bilateral", settings), rtsyn.read(data / "bilateral" / name)
+    stream, paretic = select_limbs(recording, protocol)["paretic"]
+    recording, shift = replace(recording, streams=[stream], markers=[]), round(0.5 * stream.description.rate_hz)
+    shifted = np.where(np.isin(stream.description.labels, paretic), stream.samples[shift:], stream.samples[:-shift])
+    assert assess(recording, protocol).fsri["global"] == pytest.approx(alternating, abs=0.06)
+    assert assess(altered(recording, shifted, stream.times[:-shift]), protocol).fsri["global"] == pytest.approx(
+        in_step, abs=0.06
+    )

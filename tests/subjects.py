@@ -1,0 +1,66 @@
+"""Simulated sessions and their models, made once for all tests."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+import rtsyn
+from rtsyn.core.cues import plan_session
+from rtsyn.sim.eeg import Eeg
+from rtsyn.sim.paretic import Impairment
+from rtsyn.sim.session import record_session
+from rtsyn.sim.subject import VirtualSubject
+
+GRIP = {"weights": {"activations": {"close": 1, "open": -1}}, "limits": [-0.7, 0.9], "slew_per_s": 4, "rest": 0.1}
+EVERYTHING = {
+    "paretic.side": "left",
+    "synergies.count": 4,
+    "eeg.components": 6,
+    "decoders.velocity": {"kind": "lag", "input": "envelopes", "target": "motion"},
+    "decoders.slow": {"kind": "lag", "input": "eeg", "target": "activations", "lags": 4},
+    "decoders.brain": {"input": "eeg", "window_s": 1},
+    "decoders.epoch": {"input": "eeg", "features": "samples", "epochs": True, "window_s": 0.5, "method": "lda"},
+    "command.grip": GRIP,
+    "command.wrist": {"weights": {"classes.flex": 1, "paretic.extend": -1}},
+}
+
+
+def session(repetitions=3, hold_s=2.0, rest_s=2.0, order=0, **subject):
+    person = VirtualSubject(**subject)
+    return record_session(person, plan_session(person.tasks, repetitions, hold_s, rest_s, seed=order))
+
+
+@cache
+def plain():
+    """Eight muscles, the default protocol, and a command."""
+    recording = session()
+    return recording, rtsyn.calibrate(recording, settings={"command.grip": GRIP})
+
+
+@cache
+def everything():
+    """Two EMG amplifiers, EEG and motion, and a model with every kind of output."""
+    recording = session(paretic=Impairment.of_severity(0.3), paretic_rate_hz=1259.26, motion=True, eeg=Eeg())
+    return recording, rtsyn.calibrate(recording, settings=EVERYTHING)
+
+
+def altered(recording, samples=None, times=None, **description):
+    """A recording whose first stream has other samples, times or fields of its description."""
+    first = recording.streams[0]
+    changed = replace(
+        first,
+        samples=first.samples if samples is None else samples,
+        times=first.times if times is None else times,
+        description=replace(first.description, **description),
+    )
+    return replace(recording, streams=[changed, *recording.streams[1:]])
+
+
+def joined(pushes):
+    """The results of many pushes as one chunk for each output."""
+    names = dict.fromkeys(name for outputs in pushes for name in outputs)
+    return {
+        name: rtsyn.Chunk(*(np.concatenate(part) for part in zip(*(o[name] for o in pushes if name in o), strict=True)))
+        for name in names
+    }
