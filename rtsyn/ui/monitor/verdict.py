@@ -87,11 +87,10 @@ def output_verdict(frame: Frame, output: str) -> Verdict | None:
         return None
     if not frame.fresh(output):
         return trouble(frame, "No data")
-    if frame.valid("activations"):
-        if output == "fsri" and frame.valid("paretic"):
-            return _INDEX_AT_REST
-        if output == "command":
-            return _COMMAND_HELD
+    if output == "fsri" and frame.valid("activations") and frame.valid("paretic"):
+        return _INDEX_AT_REST
+    if output == "command" and service_verdict(frame).colour == WARNING:
+        return _COMMAND_HELD
     return trouble(frame, "Not valid")
 
 
