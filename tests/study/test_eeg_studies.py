@@ -1,0 +1,82 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from rtsyn.core.streams import Chunk, Event
+from rtsyn.sim.eeg import Eeg
+from rtsyn.sim.head import LeadField, sphere_lead_field
+from rtsyn.study.refiltering import lowpassed
+from tests.study.sessions import record
+
+MOTOR = ["Fz", "FC1", "FC2", "C3", "Cz", "C4", "CP1", "CP2"]
+
+
+def small_cap(strength):
+    """Eight channels and twelve sources, whose lead field is saved as head.npz."""
+    whole = sphere_lead_field()
+    gain = whole.gain[[list(whole.channels).index(label) for label in MOTOR]]
+    sources = np.argsort(-gain.std(axis=0))[:48:4]
+    gain = gain[:, sources]
+    np.savez("head.npz", gain=gain, channels=MOTOR, regions=["motor L", "motor R"] * 6)
+    return Eeg(100.0, LeadField(gain, MOTOR, whole.positions[sources]), signal=strength)
+
+
+def test_zero_phase_filtering_is_scipys():
+    samples = np.random.default_rng(0).normal(size=(3000, 2))
+    expected = signal.sosfiltfilt(signal.butter(2, 1, fs=100, output="sos"), samples, axis=0)
+    found = lowpassed(1, 100, True, Chunk(samples, np.arange(3000) / 100)).samples
+    assert found[400:-400] == pytest.approx(expected[400:-400], abs=1e-6)
+
+
+def test_reaches_are_decoded_and_the_causal_score_is_the_calibrations(cli):
+    from rtsyn.files.read import read
+    from rtsyn.fit.calibrate import calibrate
+
+    record("a.xdf", 8, 1.5, 1, "ab", tasks="ab", muscles=4, synergies=2, rate_hz=500, eeg=small_cap(4), motion=True)
+    found = cli("study", "reach", "a.xdf", "--json", "-o", "out", "--set", "motion.channels=vx").json["recordings"][
+        "a.xdf"
+    ]
+    assert found["synergies"]["count"] == 2
+    assert (len(found["from_eeg"]), len(found["from_synergies"])) == (6, 10)
+    for row in found["from_eeg"] + found["from_synergies"]:
+        assert row["r"] > row["chance_r"] + 0.1, row
+    model = calibrate(read("a.xdf"), "reach-eeg", {"motion.channels": "vx"})
+    causal = [row["r"] for row in found["from_eeg"] if row["filtering"] == "causal"]
+    assert causal == pytest.approx([r for decoder in model.decoders.values() for r in decoder.score.r])
+    assert "zero-phase" in Path("out/reach.html").read_text("utf-8")
+
+
+def test_eeg_that_tells_nothing_decodes_no_reach_even_zero_phase(cli):
+    record("a.xdf", 6, 1.5, 1, muscles=4, rate_hz=100, eeg=small_cap(0), motion=True)
+    found = cli("study", "reach", "a.xdf", "--json", "--no-report", "--set", "emg.enabled=false").json
+    rows = found["recordings"]["a.xdf"]["from_eeg"]
+    assert [row["filtering"] for row in rows] == ["causal"] * 2 + ["zero-phase"] * 2
+    assert all(row["r"] < row["chance_r"] + 0.05 for row in rows), rows
+
+
+def test_fingers_finds_the_planted_labelling_and_not_the_other(cli):
+    def add_a_coin(recording):
+        events = recording.markers[0].events
+        coins = np.random.default_rng(0).choice(["heads", "tails"], len(events))
+        events[:] = [
+            e if e.text == "rest" else Event(e.time, f"{e.text} {c}") for e, c in zip(events, coins, strict=True)
+        ]
+
+    record("a.xdf", 24, 1, 0.6, "ab", add_a_coin, muscles=1, rate_hz=100, eeg=small_cap(3))
+    rows = [f"{task} {coin},{task},{coin}\n" for task in "ab" for coin in ("heads", "tails")]
+    Path("labels.csv").write_text("marker,movement,coin\n" + "".join(rows))
+    settings = ["eeg.lead_field=head.npz", "eeg.eog=auto", "eeg.components=5", "decoders.classes.window_s=0.5"]
+    options = [f"--set={setting}" for setting in settings] + ["--jobs", 1, "--json", "-o", "out"]
+    found = cli("study", "fingers", "a.xdf", "lost.xdf", "--labels", "labels.csv", *options).json
+
+    assert [failure["recording"] for failure in found["failed"]] == ["lost.xdf"]
+    assert (len(found["scores"]), len(found["comparisons"])) == (8, 12)
+    for score in found["scores"]:
+        assert (score["q"] < 0.05) == (score["labelling"] == "movement"), score
+    assert all(row["q"] > 0.05 for row in found["comparisons"] if row["labelling"] == "coin")
+    sources = next(decoder for decoder in found["decoders"] if decoder["signals"] == "sources")
+    assert {feature["origin"] for feature in sources["chosen"]} <= {"motor L", "motor R"}
+    assert np.median([feature["time_s"] for feature in sources["chosen"]]) > 0.15  # nothing is planted before that
+    assert "Features chosen from the sources" in Path("out/fingers.html").read_text("utf-8")

@@ -1,0 +1,40 @@
+from pathlib import Path
+
+import numpy as np
+
+from rtsyn.sim.stimulation import Stimulation
+from rtsyn.study.stimulation_scores import cross_validate
+from tests.study.sessions import record
+
+
+def test_planted_delays_are_found_and_predict_a_score_that_follows_them(cli):
+    settings = {"muscles": 4, "synergies": 1}
+    subjects = [
+        record(f"{n}.xdf", 1, 3, 0.5, ["stand"], stimulation=Stimulation(max_delay_s=0.002 * n), **settings)
+        for n in range(6)
+    ]
+    Path("scores.csv").write_text("recording,standing\n" + "".join(f"{n}.xdf,{2 + n}\n" for n in range(6)))
+    quick = ["--set", "synergies.max_count=2", "--jobs", 1, "--json"]
+    found = cli("study", "stimulation", "--scores", "scores.csv", "-o", "out", *quick).json
+
+    recordings = list(found["recordings"].values())
+    for subject, recording in zip(subjects, recordings, strict=True):
+        assert recording["synergies"]["count"] == 1
+        assert np.abs(recording["synergies"]["delays_s"] - subject.responses.delays_s).max() < 0.001
+    for validation in ("delays_fixed", "all_fixed"):
+        none, most = (recordings[n]["validation"][validation] for n in (0, -1))
+        assert abs(none["shift"][0] - none["nmf"][0]) < 0.02
+        assert most["shift"][0] > most["nmf"][0] + 0.3 and most["nmf"][0] > most["shuffled"][0]
+    prediction = found["prediction"]["standing"]
+    errors = {(model["features"], model["method"]): model["mean_error"] for model in prediction["models"]}
+    assert errors["shift synergy", "linear"] < prediction["chance"]["mean_error"] / 2
+    assert "Predicting standing" in Path("out/stimulation.html").read_text("utf-8")
+
+
+def test_a_score_that_only_tells_the_subject_is_not_predicted():
+    random = np.random.default_rng(0)
+    features = np.repeat(random.normal(size=(15, 6)), 4, axis=0) + random.normal(0, 0.01, (60, 6))
+    scores, subjects = np.repeat(random.normal(5, 2, 15), 4), [str(row // 4) for row in range(60)]
+    found = cross_validate({"nmf fit": features, "shift fit": features[:, :3]}, scores, subjects, 0)
+    assert found["folds"] == "subjects"
+    assert max(model["r2"] for model in found["models"]) < 0.25
