@@ -206,7 +206,7 @@ class Loop:
         """A device that was given rest or silence must not jump back to where it was."""
         command = self._model.outputs.get("command")
         if command and key in command.inputs:
-            self._engine.interrupt(key)
+            self._engine.disarm()
 
     def _change(self, key: str, state: State, now: float) -> None:
         feed = self._feeds[key]

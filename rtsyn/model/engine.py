@@ -9,6 +9,7 @@ from rtsyn.core.streams import Array, Chunk, Event, StreamDescription
 from rtsyn.model.chain import Chain, Signals, as_arrays
 from rtsyn.model.fitted import Fitted
 from rtsyn.model.inputs import find_streams
+from rtsyn.model.nodes.command import CommandNode
 from rtsyn.model.nodes.electrodes import ElectrodeNode
 from rtsyn.model.nodes.limb import SynergyNode
 from rtsyn.model.wiring import wire
@@ -55,6 +56,12 @@ class Engine:
     def interrupt(self, stream: str) -> None:
         """Say that samples were lost: what depends on the stream starts afresh, and ``command`` waits for rest."""
         self._chain.interrupt(self._key(stream))
+
+    def disarm(self) -> None:
+        """Say that the device was left at rest: ``command`` waits until the user has relaxed, and all else goes on."""
+        for node in self._chain.nodes:
+            if isinstance(node, CommandNode):
+                node.reset()
 
     def take_events(self) -> list[Event]:
         """Faults, recoveries, class changes and trials' FSRI since the last call, as (time, text)."""

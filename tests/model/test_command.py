@@ -26,7 +26,7 @@ def test_it_follows_its_tasks_within_limits_and_slew_rate():
     assert valid[100:].all()
 
 
-@pytest.mark.parametrize("fault", ["nan", "gap", "interrupt", "start"])
+@pytest.mark.parametrize("fault", ["nan", "gap", "interrupt", "disarm", "start"])
 def test_a_fault_gives_rest_at_once_until_the_user_has_relaxed(fault):
     recording, model = plain()
     stream, engine = recording.streams[0], model.engine()
@@ -40,6 +40,8 @@ def test_a_fault_gives_rest_at_once_until_the_user_has_relaxed(fault):
         times[at:] += 1.0
     elif fault == "interrupt":
         engine.interrupt("emg")
+    elif fault == "disarm":
+        engine.disarm()
     held = engine.push("emg", samples[at:end], times[at:end])
     assert held["activations"].samples[-1, -1] == 1
     assert (held["command"].samples == REST).all()
