@@ -89,7 +89,7 @@ class Check:
     def scene(self, silent: Sequence[str] = ()) -> CheckScene:
         """``silent`` names the streams that deliver nothing."""
         traces = [trace for group in self.groups for trace in _traces(group.latest(KEPT_S))]
-        rows = [self._row(index, trace) for index, trace in enumerate(traces)]
+        rows = [self._row(index, trace, silent) for index, trace in enumerate(traces)]
         descriptions = {id(group.feed): group.feed.description for group in self.groups}.values()
         sources = [
             f"{each.name} at {each.rate_hz:g} Hz"
@@ -107,11 +107,13 @@ class Check:
             obstacle=f"No signal from {listing(silent)}. Check the amplifier." if silent else self._obstacle(rows),
         )
 
-    def _row(self, index: int, trace: list[int]) -> ChannelRow:
+    def _row(self, index: int, trace: list[int], silent: Sequence[str]) -> ChannelRow:
         group, position = self._channels[index]
         label = group.labels[position]
         row = ChannelRow(group=group.title, label=label, trace=trace, is_dropped=label in group.dropped)
-        if self._checks:
+        if group.feed.description.name in silent:  # its last samples would go on looking fine
+            row.verdict, row.trace = "missing", []
+        elif self._checks:
             check, description = self._checks[index], group.feed.description
             volts = volts_per_unit(description.channels[description.labels.index(label)].unit)
             row.verdict, row.advice = check.verdict, _ADVICE.get(check.verdict, "")

@@ -41,6 +41,7 @@ def test_planted_faults_are_named_and_a_channel_leaves_with_its_partner():
         later_day.measure()
     assert [row.verdict for row in check.scene().channels] == ["ok", "flat", "mains", "clipping", "ok", "ok"]
     assert (check.scene().obstacle, "No signal on b," in later_day.scene().obstacle) == ("", True)
+    assert {row.verdict for row in check.scene(silent=[name]).channels} == {"missing"}
     for channel in (1, 5, 0):
         check.toggle(channel)
     assert check.dropped == {name: list("bcef")}  # the last pair stays
