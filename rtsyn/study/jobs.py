@@ -166,6 +166,7 @@ class Runner:
 def _cluster(address: str) -> Iterator[None]:
     distributed = import_extra("distributed", "cluster", "--scheduler")
     try:
+        distributed.comm.get_address_host_port(address)  # a client with a malformed address hangs as it is closed
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise RtsynError(

@@ -120,3 +120,9 @@ def test_a_dask_cluster_gives_the_serial_result(cli):
     assert [failure["recording"] for failure in serial["failed"]] == ["bad.xdf"]
     for kept in Path("rtsyn-studies/kept").iterdir():
         assert [json.loads(line) for line in kept.read_text().splitlines()]
+
+
+def test_a_malformed_scheduler_address_is_refused(jobs):
+    pytest.importorskip("distributed")
+    with pytest.raises(RtsynError, match="tcp://HOST:8786"):
+        Runner(scheduler="nonsense://127.0.0.1").run("Counting", jobs)
