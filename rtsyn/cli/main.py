@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -31,8 +30,6 @@ def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
     for name in COMMANDS:
-        if find_spec(f"rtsyn.cli.{name}") is None:
-            continue
         command = getattr(import_module(f"rtsyn.cli.{name}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)

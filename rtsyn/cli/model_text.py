@@ -39,10 +39,8 @@ def _abridged(labels: list[str]) -> str:
 
 def _print_synergies(synergies: dict[str, Any]) -> None:
     rules = ", ".join(f"{rule} {count}" for rule, count in synergies["count_by_rule"].items())
-    say(
-        f"Synergies: {synergies['count']}, with R² {synergies['r2']:.3f} and VAF {synergies['vaf']:.3f} (by rule: "
-        f"{rules})"
-    )
+    rules = f"by rule: {rules}" if rules else "kept from an earlier model"
+    say(f"Synergies: {synergies['count']}, with R² {synergies['r2']:.3f} and VAF {synergies['vaf']:.3f} ({rules})")
     if len(synergies["channels"]) > _MOST_CHANNELS:
         return
     header = ["channel", *(f"S{number + 1}" for number in range(synergies["count"]))]

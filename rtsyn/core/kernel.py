@@ -9,7 +9,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first call, without the GIL, and keep the result on disk where any folder can be written."""
+    """Compile on first call, without the GIL, and keep the result on disk where any folder can be written.
+
+    Kernels on the live path fill arrays that the caller made: returning one costs numba more than the arithmetic.
+    """
     try:
         return cast(_Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
     except RuntimeError:

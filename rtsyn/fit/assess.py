@@ -141,7 +141,8 @@ def _paretic_synergies(
     """None for a limb that never stands clear of its rest noise, whose synergies would be those of the noise."""
     samples, groups = limb_samples(trials, 1)
     limb = pair.limbs[1]
-    clear = (limb.clear - np.hsplit(pair.calibrated, 2)[1]) / limb.scale
+    # Twice, since each trial's own baseline adds its error to the noise.
+    clear = (2 * limb.clear - limb.rest - np.hsplit(pair.calibrated, 2)[1]) / limb.scale
     if not len(samples) or not (np.percentile(samples, 98, axis=0) > clear).any():
         return None
     settings = protocol.synergies

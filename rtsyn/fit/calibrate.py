@@ -19,7 +19,7 @@ from rtsyn.fit.lags import fit_lag_decoder
 from rtsyn.fit.limbs import fit_limbs
 from rtsyn.fit.session import Session
 from rtsyn.fit.sources import select_sources
-from rtsyn.fit.synergies import fit_synergies, with_strong_effort
+from rtsyn.fit.synergies import fit_synergies, refit_synergies
 from rtsyn.model.model import Model
 from rtsyn.model.protocol import Protocol
 from rtsyn.model.protocol_file import load_protocol
@@ -78,7 +78,7 @@ def fit_signals(
     if limbs and earlier is None:
         synergies = fit_synergies(session, limbs, protocol, progress)
     elif earlier is not None and earlier.synergies is not None:
-        synergies = with_strong_effort(session, limbs["emg"], earlier.synergies, protocol)
+        synergies = refit_synergies(session, limbs["emg"], earlier.synergies, protocol)
         if missing := [task for task in earlier.tasks if task not in session.tasks]:
             session.note(f"The earlier model also had {listing(missing)}. Without those tasks the scales may be off.")
     cap = fit_cap(session, protocol) if protocol.eeg else None

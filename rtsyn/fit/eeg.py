@@ -168,11 +168,7 @@ def _remove_eyes(data: EegData, rows: Array, note: Callable[[str], None]) -> tup
             raise
         note(f"There are no EOG channels, and the eyes are left in the EEG. {error}")
         return untouched, "none"
-    found = (
-        f"ICA removed {len(removal.kinds)} eye components"
-        if wanted == "ica"
-        else "There are no EOG channels, so ICA removes the eyes"
-    )
+    found = "ICA removes the eyes" if wanted == "ica" else "There are no EOG channels, so ICA removes the eyes"
     if missed := [kind for kind in ("vertical", "horizontal") if kind not in removal.kinds]:
         note(f"{found}. It found no {' and no '.join(missed)} movement, which may remain in the EEG.")
     elif wanted != "ica":

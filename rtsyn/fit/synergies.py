@@ -4,6 +4,7 @@ import numpy as np
 
 from rtsyn.core.channels import label_key
 from rtsyn.core.errors import RtsynError, listing
+from rtsyn.core.nnls import nnls_activations
 from rtsyn.core.progress import Progress, no_progress
 from rtsyn.core.streams import Array
 from rtsyn.fit.limbs import strong_effort
@@ -36,7 +37,31 @@ def fit_synergies(session: Session, limbs: dict[str, Limb], protocol: Protocol, 
     synergies, note = factorise(samples, groups, healthy, protocol, progress)
     if note:
         session.note(note)
-    return with_strong_effort(session, healthy, synergies, protocol)
+    return _with_strong_effort(session, healthy, synergies, protocol)
+
+
+def refit_synergies(session: Session, limb: Limb, earlier: SynergySet, protocol: Protocol) -> SynergySet:
+    """The same weights and delays, with this session's measures of fit and strong effort."""
+    samples, _ = envelope_samples(session, limb, protocol)
+    _check_enough(samples)
+    reconstruction = reconstruct(samples, limb, earlier)
+    kept = earlier.changed(
+        r2=r2(samples, reconstruction),
+        vaf=vaf(samples, reconstruction),
+        curves={},
+        choices={},
+        first_r2=earlier.first_r2 or earlier.r2,
+    )
+    return _with_strong_effort(session, limb, kept, protocol)
+
+
+def reconstruct(envelopes: Array, limb: Limb, synergies: SynergySet) -> Array:
+    """What the synergies make of sound envelopes at the limb's rate."""
+    if synergies.delays_s is None:
+        return nnls_activations(envelopes, synergies.weights) @ synergies.weights
+    shifted = ShiftNMF(len(synergies.weights), rate_hz=limb.rate_hz)
+    shifted.components_, shifted.delays_s_ = synergies.weights, synergies.delays_s
+    return shifted.inverse_transform(shifted.transform(envelopes))
 
 
 def assessed_trials(session: Session, pair: LimbPair, protocol: Protocol) -> list[Trial]:
@@ -70,12 +95,7 @@ def factorise(
 ) -> tuple[SynergySet, str]:
     """Synergies by the protocol's method and rank rule, and a warning or ""."""
     settings, width = protocol.synergies, samples.shape[1]
-    if len(samples) < max(_LEAST_ROWS, width) or not samples.any():
-        raise RtsynError(
-            f"Only {np.count_nonzero(samples.any(axis=1))} envelope samples are sound, "
-            "above rest and not left out by the "
-            "cues, which is too little data to find synergies. Record for longer, or check cues.map."
-        )
+    _check_enough(samples)
     if isinstance(settings.count, int) and settings.count > width:
         raise RtsynError(f"{width} channels cannot give {settings.count} synergies. Lower synergies.count.")
     most = min(settings.max_count, width) if settings.max_count else None
@@ -106,6 +126,15 @@ def factorise(
     return synergies, note
 
 
+def _check_enough(samples: Array) -> None:
+    if len(samples) < _LEAST_ROWS or not samples.any():
+        raise RtsynError(
+            f"Only {np.count_nonzero(samples.any(axis=1))} envelope samples are sound, "
+            "above rest and not left out by the "
+            "cues, which is too little data to find synergies. Record for longer, or check cues.map."
+        )
+
+
 def shift_estimator(limb: Limb, protocol: Protocol) -> ShiftNMF:
     """ShiftNMF with the protocol's prior. A muscle that the prior does not name is expected with the others' mean."""
     expected = {label_key(label): delay_s for label, delay_s in protocol.synergies.expected_delays_s.items()}
@@ -128,7 +157,7 @@ def _curves(sweep: RankSweep) -> dict[str, list[float]]:
     return {name: np.nan_to_num(curve).tolist() for name, curve in vars(sweep).items() if curve is not None}
 
 
-def with_strong_effort(session: Session, limb: Limb, synergies: SynergySet, protocol: Protocol) -> SynergySet:
+def _with_strong_effort(session: Session, limb: Limb, synergies: SynergySet, protocol: Protocol) -> SynergySet:
     """The same weights, scaled so that activations are about 1 at this session's strong effort."""
     unscaled = synergies.changed(strong=np.ones(len(synergies.weights)))
     source = session.inputs[limb.electrodes.input]

@@ -15,7 +15,7 @@ _LINE_WIDTH_HZ = 1.5
 _MOST_MISSING = 0.05
 _MOST_HELD = 0.98
 _MOST_CLIPPED = 0.01
-_MOST_MAINS = 0.8
+_MOST_MAINS = 0.95  # the notches deal with less, which is usual in a resting muscle
 _MOST_NOISE = 8.0  # times the median channel's
 _QUIET_WINDOW_S = 0.25
 

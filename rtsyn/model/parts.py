@@ -110,6 +110,7 @@ class SynergySet(Part):
     """Weights of unit length, and each synergy's activation at strong effort.
 
     ``curves`` holds the measures of fit for ranks 1, 2, …, and ``choices`` the rank that each rule picks from them.
+    Weights kept from an earlier model have neither; ``first_r2`` is then their fit to the data that they came from.
     """
 
     weights: Numbers
@@ -117,6 +118,7 @@ class SynergySet(Part):
     delays_s: Numbers | None = None
     r2: float
     vaf: float
+    first_r2: float | None = None
     curves: dict[str, list[float]] = {}
     choices: dict[str, int] = {}
 

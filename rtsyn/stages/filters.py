@@ -7,44 +7,41 @@ from rtsyn.core.streams import Array
 
 
 @kernel
-def _run_sections(samples: Array, sos: Array, unit_state: Array, state: Array) -> Array:
-    length, width = samples.shape
-    filtered = np.empty((length, width))
+def _run_sections(filtered: Array, sos: Array, unit_state: Array, first: Array, second: Array) -> None:
+    length, width = filtered.shape
     for row in range(length):
         doubtful = False
         for channel in range(width):
-            filtered[row, channel] = samples[row, channel]
-            doubtful |= np.isnan(samples[row, channel] + state[0, 0, channel])
+            doubtful |= np.isnan(filtered[row, channel] + first[0, channel])
         if doubtful:
-            _step_with_care(filtered, row, sos, unit_state, state)
+            _step_with_care(filtered, row, sos, unit_state, first, second)
             continue
-        # With no branch in it, the loop over channels compiles to vector instructions.
+        # With no branch, and the two states in arrays of their own, the inner loop compiles to vector instructions.
         for section in range(len(sos)):
             b0, b1, b2, a1, a2 = sos[section, 0], sos[section, 1], sos[section, 2], sos[section, 4], sos[section, 5]
             for channel in range(width):
                 x = filtered[row, channel]
-                y = filtered[row, channel] = b0 * x + state[section, 0, channel]
-                state[section, 0, channel] = b1 * x - a1 * y + state[section, 1, channel]
-                state[section, 1, channel] = b2 * x - a2 * y
-    return filtered
+                y = filtered[row, channel] = b0 * x + first[section, channel]
+                first[section, channel] = b1 * x - a1 * y + second[section, channel]
+                second[section, channel] = b2 * x - a2 * y
 
 
 @kernel
-def _step_with_care(values: Array, row: int, sos: Array, unit_state: Array, state: Array) -> None:
+def _step_with_care(values: Array, row: int, sos: Array, unit_state: Array, first: Array, second: Array) -> None:
     """One row in which some channels are NaN, or have not started yet."""
     for channel in range(values.shape[1]):
-        if np.isnan(state[0, 0, channel]):
+        if np.isnan(first[0, channel]):
             for section in range(len(sos)):
-                state[section, 0, channel] = unit_state[section, 0] * values[row, channel]
-                state[section, 1, channel] = unit_state[section, 1] * values[row, channel]
+                first[section, channel] = unit_state[section, 0] * values[row, channel]
+                second[section, channel] = unit_state[section, 1] * values[row, channel]
     for section in range(len(sos)):
         b0, b1, b2, a1, a2 = sos[section, 0], sos[section, 1], sos[section, 2], sos[section, 4], sos[section, 5]
         for channel in range(values.shape[1]):
             x = values[row, channel]
             if not np.isnan(x):
-                y = values[row, channel] = b0 * x + state[section, 0, channel]
-                state[section, 0, channel] = b1 * x - a1 * y + state[section, 1, channel]
-                state[section, 1, channel] = b2 * x - a2 * y
+                y = values[row, channel] = b0 * x + first[section, channel]
+                first[section, channel] = b1 * x - a1 * y + second[section, channel]
+                second[section, channel] = b2 * x - a2 * y
 
 
 def _unit_steady_state(sos: Array) -> Array:
@@ -68,10 +65,12 @@ class SosFilter:
         self.reset()
 
     def reset(self) -> None:
-        self._state = self._unit_state[:, :, None] * self._start
+        self._first, self._second = (np.outer(column, self._start) for column in self._unit_state.T)
 
     def process(self, samples: Array) -> Array:
-        return _run_sections(samples, self._sos, self._unit_state, self._state)
+        filtered = samples.astype(np.float64, order="C")
+        _run_sections(filtered, self._sos, self._unit_state, self._first, self._second)
+        return filtered
 
 
 @kernel

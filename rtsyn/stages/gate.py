@@ -9,10 +9,8 @@ _LARGEST = 1e30  # outlets carry float32
 
 
 @kernel
-def gate(values: Array, witness: Array, rest: Array) -> Array:
-    """A row is valid if its row of ``witness`` is finite; in a valid row, only values that are not are put at rest."""
+def _fill(values: Array, witness: Array, rest: Array, gated: Array) -> None:
     length, width = values.shape
-    gated = np.empty((length, width + 1))
     for row in range(length):
         valid = True
         for column in range(witness.shape[1]):
@@ -20,4 +18,10 @@ def gate(values: Array, witness: Array, rest: Array) -> Array:
         for column in range(width):
             gated[row, column] = values[row, column] if valid and abs(values[row, column]) < _LARGEST else rest[column]
         gated[row, width] = valid
+
+
+def gate(values: Array, witness: Array, rest: Array) -> Array:
+    """A row is valid if its row of ``witness`` is finite; in a valid row, only values that are not are put at rest."""
+    gated = np.empty((len(values), len(rest)))
+    _fill(values, witness, rest, gated)
     return gated

@@ -21,9 +21,10 @@ _LOUDEST = 6.0**2  # the same, for any channel
 
 
 @kernel
-def _check_samples(raw: Array, columns: Array, limits: Array, rate_hz: float, state: Array, faults: Array) -> Array:
+def _check_samples(
+    raw: Array, columns: Array, limits: Array, rate_hz: float, state: Array, clean: Array, faults: Array
+) -> None:
     length, width = faults.shape
-    clean = np.empty((length, width))
     memory, pace = _RAIL_MEMORY_S * rate_hz, min(1.0 / (_CLIPPING_TIME_S * rate_hz), 0.05)
     for channel in range(width):
         column = columns[channel]
@@ -45,7 +46,8 @@ def _check_samples(raw: Array, columns: Array, limits: Array, rate_hz: float, st
                 step = abs(value - previous)
                 repeats = repeats + 1.0 if step == 0.0 else 0.0
                 on_rail = (value == high or value == low) and high - low > least_range
-                clipped += pace * (on_rail - clipped)
+                if on_rail or clipped > 1e-6:
+                    clipped += pace * (on_rail - clipped)
                 high, high_age = (value, 0.0) if value >= high or high_age > memory else (high, high_age + 1.0)
                 low, low_age = (value, 0.0) if value <= low or low_age > memory else (low, low_age + 1.0)
                 if repeats >= most_repeats:
@@ -63,7 +65,6 @@ def _check_samples(raw: Array, columns: Array, limits: Array, rate_hz: float, st
             faults[row, channel] = fault
         kept[0], kept[1], kept[2], kept[3], kept[4] = previous, anchor, level, repeats, clipped
         kept[5], kept[6], kept[7], kept[8], kept[9] = high, low, high_age, low_age, anchor_level
-    return clean
 
 
 class SampleGuard:
@@ -89,8 +90,10 @@ class SampleGuard:
 
     def process(self, raw: Array) -> tuple[Array, Array]:
         """The clean samples, and a fault code or 0 for each."""
-        faults = np.empty((len(raw), len(self._columns)), np.uint8)
-        return _check_samples(raw, self._columns, self._limits, self._rate_hz, self._state, faults), faults
+        shape = len(raw), len(self._columns)
+        clean, faults = np.empty(shape), np.empty(shape, np.uint8)
+        _check_samples(raw, self._columns, self._limits, self._rate_hz, self._state, clean, faults)
+        return clean, faults
 
 
 class RangeGuard:

@@ -28,9 +28,10 @@ def _noise_variances(weights: Array, sound: Array, gram: Array, variances: Array
 
 
 @kernel
-def _project(envelopes: Array, weights: Array, limits: Array, sound: Array, gram: Array, state: Array) -> Array:
+def _project(
+    envelopes: Array, weights: Array, limits: Array, sound: Array, gram: Array, state: Array, activations: Array
+) -> None:
     count, width = weights.shape
-    activations = np.empty((len(envelopes), count))
     target, free, scratch = np.empty(count), np.empty(count, np.bool_), np.empty((count + 1, count))
     strong, most_variance = limits[0], limits[1]
     for row in range(len(envelopes)):
@@ -63,7 +64,6 @@ def _project(envelopes: Array, weights: Array, limits: Array, sound: Array, gram
             solution[synergy] /= strong[synergy]
         state[1] += state[3] * (energy - explained - state[1])
         state[2] += state[3] * (energy - state[2])
-    return activations
 
 
 class Projection:
@@ -84,7 +84,9 @@ class Projection:
         self._state = np.array([0.0, 0.0, 0.0, self._pace])  # determined, residual power, power, their pace
 
     def process(self, envelopes: Array) -> Array:
-        return _project(envelopes, self._weights, self._limits, self._sound, self._gram, self._state)
+        activations = np.empty((len(envelopes), len(self._gram)))
+        _project(envelopes, self._weights, self._limits, self._sound, self._gram, self._state, activations)
+        return activations
 
     @property
     def fit(self) -> float:

@@ -35,9 +35,8 @@ class Ticker:
 
 
 @kernel
-def _block_means(samples: Array, ticks: Array, sums: Array) -> Array:
+def _block_means(samples: Array, ticks: Array, sums: Array, means: Array) -> None:
     width = samples.shape[1]
-    means = np.empty((len(ticks), width))
     done = 0
     for row in range(len(samples)):
         for channel in range(width):
@@ -49,7 +48,6 @@ def _block_means(samples: Array, ticks: Array, sums: Array) -> Array:
                 sums[channel] = 0.0
             sums[width] = 0.0
             done += 1
-    return means
 
 
 class RectifiedMean:
@@ -62,4 +60,6 @@ class RectifiedMean:
         self._sums[:] = 0.0
 
     def process(self, samples: Array, ticks: Array) -> Array:
-        return _block_means(samples, ticks, self._sums)
+        means = np.empty((len(ticks), samples.shape[1]))
+        _block_means(samples, ticks, self._sums, means)
+        return means

@@ -10,9 +10,8 @@ _MOST_DRIFT = 2.0  # the tracked rest level stays within this factor of the cali
 
 
 @kernel
-def _scale(levels: Array, calibrated: Array, scale: Array, pace: float, baseline: Array) -> Array:
+def _scale(levels: Array, calibrated: Array, scale: Array, pace: float, baseline: Array, scaled: Array) -> None:
     length, width = levels.shape
-    scaled = np.empty((length, width))
     for row in range(length):
         resting = pace > 0.0
         for channel in range(width):
@@ -25,7 +24,6 @@ def _scale(levels: Array, calibrated: Array, scale: Array, pace: float, baseline
                 baseline[channel] = min(
                     max(moved, calibrated[channel] / _MOST_DRIFT), calibrated[channel] * _MOST_DRIFT
                 )
-    return scaled
 
 
 class Scaler:
@@ -40,4 +38,6 @@ class Scaler:
         self._baseline = self._calibrated.copy()
 
     def process(self, levels: Array) -> Array:
-        return _scale(levels, self._calibrated, self._scale, self._pace, self._baseline)
+        scaled = np.empty(levels.shape)
+        _scale(levels, self._calibrated, self._scale, self._pace, self._baseline, scaled)
+        return scaled

@@ -36,13 +36,23 @@ class SlidingWindows:
         self._length = length
         self._buffer = RingBuffer(length, channels)
         self._ticker = Ticker(input_hz, output_hz)
+        self._waiting: list[Array] = []
 
     def reset(self) -> None:
         self._buffer.reset()
         self._ticker.reset()
+        self._waiting.clear()
 
     def process(self, samples: Array) -> tuple[list[Array], Array]:
-        """The windows (views of length × channels), and the index of each one's newest sample."""
-        rows = self._buffer.process(samples)
+        """The windows (views of length × channels), and the index of each one's newest sample.
+
+        ``samples`` are not copied until a window needs them, so the caller must leave them as they are.
+        """
         ticks = self._ticker.process(len(samples))
+        if len(samples):
+            self._waiting.append(samples)
+        if not len(ticks):
+            return [], ticks
+        rows = self._buffer.process(np.concatenate(self._waiting))[-self._length - len(samples) :]
+        self._waiting.clear()
         return [rows[tick + 1 : tick + 1 + self._length] for tick in ticks.tolist()], ticks

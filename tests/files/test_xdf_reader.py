@@ -123,6 +123,12 @@ def test_streams_of_0_1_and_2_samples(read_bytes):
     assert describe_oddities(recording) == []
 
 
+@pytest.mark.parametrize(("later_s", "lengths"), [(60.0, [4]), (0.0, [2, 2])])
+def test_a_source_that_was_restarted_is_one_stream_but_twins_side_by_side_are_two(read_bytes, later_s, lengths):
+    parts = [header(n) + samples(n, VALUES[:2], np.add(TIMES[:2], shift_s)) for n, shift_s in ((1, 0.0), (2, later_s))]
+    assert [len(stream.times) for stream in read_bytes(xdf(*parts)).streams] == lengths
+
+
 def test_a_reset_clock_is_put_right_even_where_its_times_repeat(read_bytes):
     true = 1000 + np.r_[np.arange(0, 60, 0.1), np.arange(70, 130, 0.1)]
     shift = np.where(true < 1065, 900.0, 960.0) + 2e-5 * (true - 1000)

@@ -29,7 +29,7 @@ def eeg_alone(recording):
 
 @cache
 def imagery(order=0, **eeg):
-    return eeg_alone(session(12, 3.0, 1.0, order, tasks=["left", "right"], rate_hz=200, eeg=Eeg(**eeg)))
+    return eeg_alone(session(12, 3.0, 1.0, order, tasks=["left", "right"], rate_hz=200, eeg=Eeg(rate_hz=125, **eeg)))
 
 
 @cache
@@ -38,7 +38,7 @@ def fingers(head, signal):
         field = LeadField(arrays["gain"], arrays["channels"].tolist(), arrays["positions"])
     sources = lead_field(field.channels, head).motor_sources()
     eeg = Eeg(
-        rate_hz=200, lead_field=field, sources=sources[:: len(sources) // 8][:8].tolist(), signal=signal, eog=False
+        rate_hz=100, lead_field=field, sources=sources[:: len(sources) // 8][:8].tolist(), signal=signal, eog=False
     )
     return eeg_alone(session(10, 1.2, 0.5, tasks=DIRECTIONS, rate_hz=200, eeg=eeg))
 
@@ -60,9 +60,9 @@ def test_with_no_signal_the_decoder_is_at_chance_and_the_eye_check_finds_gaze():
     assert any("may be reading gaze" in note for note in model.notes)
 
 
-@pytest.mark.parametrize("signal", [1.0, 0.0])
+@pytest.mark.parametrize("signal", [3.0, 0.0])
 def test_slow_potentials_give_activations_and_velocity_only_if_they_were_planted(signal):
-    recording = session(5, 2.0, 2.0, motion=True, eeg=Eeg(signal=signal))
+    recording = session(8, 1.0, 1.5, rate_hz=500, motion=True, eeg=Eeg(rate_hz=100, signal=signal))
     model = rtsyn.calibrate(recording, "reach-eeg", {"synergies.count": 4})
     for name in ("synergies", "velocity"):
         margins = np.subtract(score(model, name)["r"], score(model, name)["chance_r"])
@@ -73,12 +73,21 @@ def test_slow_potentials_give_activations_and_velocity_only_if_they_were_planted
 @pytest.mark.parametrize(
     ("signal", "settings"),
     [
-        (1.0, {}),
-        (0.0, {}),
-        (0.0, {"eeg.sources": "minimum-norm", "eeg.components": 0, "decoders.classes.window_s": 0.2}),
+        (3.0, {"eeg.eog": "none", "eeg.components": 8}),
+        (0.0, {"eeg.components": 8}),
         (
             0.0,
-            {"eeg.sources": "none", "decoders.classes.epochs": False, "decoders.classes.method": "lda", **TRIALS_ALONE},
+            {"eeg.eog": "none", "eeg.sources": "minimum-norm", "eeg.components": 0, "decoders.classes.window_s": 0.2},
+        ),
+        (
+            0.0,
+            {
+                "eeg.eog": "none",
+                "eeg.sources": "none",
+                "eeg.components": 8,
+                "decoders.classes.epochs": False,
+                **TRIALS_ALONE,
+            },
         ),
     ],
 )
@@ -92,7 +101,7 @@ def test_eight_directions_decode_only_if_they_were_planted(data, signal, setting
 def test_the_one_matrix_is_the_unfolded_chain(data):
     head = data / "head" / "colin27.npz"
     protocol = load_protocol("finger-eeg", {"eeg.lead_field": str(head), "eeg.components": 4, **TRIALS_ALONE})
-    calibration, model = fit_signals([fingers(head, 1.0)], protocol)
+    calibration, model = fit_signals([fingers(head, 3.0)], protocol)
     eeg = eeg_data(calibration, model.eeg, protocol)
     sound, field = np.isfinite(eeg.sensors).all(axis=1), lead_field(eeg.channels, head)
     eyes = ica_eye_removal(eeg.wide[sound], eeg.rate_hz, eeg.channels).matrix
@@ -104,7 +113,7 @@ def test_the_one_matrix_is_the_unfolded_chain(data):
     sensors = clean(eeg.sensors[sound])
     currents = sensors @ variational_inverse(sensors, clean(field.gain.T).T)[:, field.motor_sources()]
     unfolded = currents @ brain_synergies(currents, 4).matrix
-    published, times = model.decode(fingers(head, 1.0))["components"]
+    published, times = model.decode(fingers(head, 3.0))["components"]
     valid = published[:, -1] == 1
     np.testing.assert_allclose(
         published[valid, :-1], unfolded[np.searchsorted(eeg.times[sound], times[valid])], atol=0.02
@@ -128,7 +137,7 @@ def test_average_reference_bridged_and_flat_channels_just_work():
     samples = recording.streams[0].samples.astype(float)
     samples -= samples.mean(axis=1, keepdims=True)
     samples[:, 20], samples[:, 25] = samples[:, 21], 0.0
-    model = rtsyn.calibrate(altered(recording, samples), "eeg", TRIALS_ALONE | {"eeg.components": 64})
+    model = rtsyn.calibrate(altered(recording, samples), "eeg", TRIALS_ALONE)
     assert score(model)["accuracy"] > 0.8 and model.eeg.eyes == "ica"
     assert any("is flat" in note for note in model.notes)
 

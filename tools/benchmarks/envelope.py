@@ -56,7 +56,7 @@ def _half_height_s(after_s: np.ndarray, values: np.ndarray, held: np.ndarray) ->
 
 
 def _follow(settings: dict, efforts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The envelopes, as efforts, and their validity, for noise of these sizes relative to the calibration's strongest."""
+    """The envelopes, as efforts, and their validity, for noise of these sizes; 1 is the calibration's strongest."""
     recording = session(mains_hz=0)
     model = rtsyn.calibrate(recording, SYNERGIES_ALONE, UNSCALED | settings)
     strongest = np.percentile(model.decode(recording)["envelopes"].samples[:, :-1], 95, axis=0)

@@ -1,6 +1,6 @@
 """``engine.push`` of 10 ms at 2 kHz, health checks on, against the same filters and projection in SciPy and ezmsg.
 
-The peers compute a low-pass envelope and check nothing. The contestants take turns, so that they share the machine's load.
+The peers compute a low-pass envelope and check nothing. All take turns, and so share the machine's load.
 """
 
 import time

@@ -6,8 +6,8 @@ from rtsyn.core.cues import REST
 from rtsyn.core.page import Bars, Figure, HeatMap, Lines, Panels, Section, Series, Weights
 from rtsyn.core.streams import Array
 from rtsyn.fit.electrodes import all_nan_allowed
-from rtsyn.fit.synergies import shift_estimator
-from rtsyn.fit.verdict import Excerpt, Piece
+from rtsyn.fit.excerpt import Excerpt, Piece
+from rtsyn.fit.synergies import reconstruct
 from rtsyn.methods.fit_measures import r2, vaf
 from rtsyn.model.model import Model
 from rtsyn.ui.report.shared import fixed, mean_course, thinned
@@ -86,13 +86,11 @@ def _muscle_figure(model: Model, excerpt: Excerpt) -> Bars:
 def _shifted(model: Model, excerpt: Excerpt) -> tuple[Array, Array]:
     """A few seconds of fine envelopes, and what synergies with delays make of them."""
     limb, synergies = model.muscles()
-    estimator = shift_estimator(limb, model.protocol)
-    estimator.components_, estimator.delays_s_ = synergies.weights, synergies.delays_s  # type: ignore[assignment]
     active = [piece for piece in excerpt.pieces if piece.stretch.label != REST and "emg.envelopes" in piece.signals]
     ends = [piece.signals["emg.envelopes"].samples[-round(_SHIFTED_S * limb.rate_hz) :] for piece in active]
     sound = [rows for rows in ends if np.isfinite(rows).all() and rows.any()][:_SHIFTED_PIECES]
     nothing = np.empty((0, len(limb.channels)))
-    fitted = [estimator.inverse_transform(estimator.transform(rows)) for rows in sound]
+    fitted = [reconstruct(rows, limb, synergies) for rows in sound]
     return np.vstack([nothing, *sound]), np.vstack([nothing, *fitted])
 
 
