@@ -33,14 +33,14 @@ def imagery(order=0, **eeg):
 
 
 @cache
-def fingers(head, signal):
+def fingers(head, signal, seed=0):
     with np.load(head) as arrays:
         field = LeadField(arrays["gain"], arrays["channels"].tolist(), arrays["positions"])
     sources = lead_field(field.channels, head).motor_sources()
     eeg = Eeg(
         rate_hz=100, lead_field=field, sources=sources[:: len(sources) // 8][:8].tolist(), signal=signal, eog=False
     )
-    return eeg_alone(session(10, 1.2, 0.5, tasks=DIRECTIONS, rate_hz=200, eeg=eeg))
+    return eeg_alone(session(10, 1.2, 0.5, order=seed, seed=seed, tasks=DIRECTIONS, rate_hz=200, eeg=eeg))
 
 
 def score(model, name="classes"):
@@ -70,32 +70,34 @@ def test_slow_potentials_give_activations_and_velocity_only_if_they_were_planted
     assert model.eeg.origins[:2] == ["Fz", "FC3"]
 
 
+def directions(data, signal, settings, seed=0):
+    head = data / "head" / "colin27.npz"
+    found = score(rtsyn.calibrate(fingers(head, signal, seed), "finger-eeg", {"eeg.lead_field": str(head), **settings}))
+    assert found["chance"] == pytest.approx(1 / 8, abs=0.01)
+    return found["accuracy"]
+
+
+def test_eight_planted_directions_decode_far_above_chance(data):
+    assert directions(data, 3.0, {"eeg.eog": "none", "eeg.components": 8}) > 0.5
+
+
 @pytest.mark.parametrize(
-    ("signal", "settings"),
+    "settings",
     [
-        (3.0, {"eeg.eog": "none", "eeg.components": 8}),
-        (0.0, {"eeg.components": 8}),
-        (
-            0.0,
-            {"eeg.eog": "none", "eeg.sources": "minimum-norm", "eeg.components": 0, "decoders.classes.window_s": 0.2},
-        ),
-        (
-            0.0,
-            {
-                "eeg.eog": "none",
-                "eeg.sources": "none",
-                "eeg.components": 8,
-                "decoders.classes.epochs": False,
-                **TRIALS_ALONE,
-            },
-        ),
+        {"eeg.components": 8},
+        {"eeg.eog": "none", "eeg.sources": "minimum-norm", "eeg.components": 0, "decoders.classes.window_s": 0.2},
+        {
+            "eeg.eog": "none",
+            "eeg.sources": "none",
+            "eeg.components": 8,
+            "decoders.classes.epochs": False,
+            **TRIALS_ALONE,
+        },
     ],
 )
-def test_eight_directions_decode_only_if_they_were_planted(data, signal, settings):
-    head = data / "head" / "colin27.npz"
-    model = rtsyn.calibrate(fingers(head, signal), "finger-eeg", {"eeg.lead_field": str(head), **settings})
-    assert score(model)["chance"] == pytest.approx(1 / 8, abs=0.01)
-    assert score(model)["accuracy"] > 0.5 if signal else score(model)["accuracy"] < 0.25
+def test_with_no_signal_eight_directions_are_at_chance(data, settings):
+    # One person's 80 trials scatter by 0.06 around chance.
+    assert np.mean([directions(data, 0.0, settings, seed) for seed in range(3)]) < 0.22
 
 
 def test_the_one_matrix_is_the_unfolded_chain(data):
