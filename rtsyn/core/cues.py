@@ -65,7 +65,7 @@ def to_stretches(events: Sequence[Event], end: float, mapping: Mapping[str, str]
     stretches: list[Stretch] = []
     latest_trial = None
     for index, event in enumerate(events):
-        if event.text == DISCARD and latest_trial in stretches:
+        if event.text == DISCARD and latest_trial is not None and latest_trial in stretches:
             stretches.remove(latest_trial)
         stop = min(events[index + 1].time, end) if index + 1 < len(events) else end
         stretch = Stretch(cue_label(event.text, mapping), event.time, stop)

@@ -85,7 +85,8 @@ class BandWindowNode(Node):
         self.count = len(self._features(np.ones((length, sum(widths)))))
 
     def reset(self) -> None:
-        for stage in (*self._filters, self._windows):
+        self._windows.reset()
+        for stage in self._filters:
             stage.reset()
 
     def mark(self, cue: Event) -> None:
