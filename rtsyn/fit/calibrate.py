@@ -83,7 +83,13 @@ def fit_signals(
             session.note(f"The earlier model also had {listing(missing)}. Without those tasks the scales may be off.")
     cap = fit_cap(session, protocol) if protocol.eeg else None
     return session, Model(
-        protocol=protocol, inputs=session.inputs, tasks=session.tasks, synergies=synergies, eeg=cap, **limbs
+        protocol=protocol,
+        inputs=session.inputs,
+        tasks=session.tasks,
+        dead_channels=session.dead_channels,
+        synergies=synergies,
+        eeg=cap,
+        **limbs,
     )
 
 

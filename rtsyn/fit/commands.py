@@ -68,8 +68,7 @@ def _synergy(session: Session, model: Fitted, activations: Chunk, written: str, 
         if re.fullmatch(r"S\d+", task) and not numbers_allowed:
             raise RtsynError(
                 f"A command names {written}, but synergy numbers change from one calibration to the next. "
-                "Name the task "
-                f"that recruits it ({listing(session.tasks)}), or keep a model's weights with --from."
+                f"Name the task that recruits it ({listing(session.tasks)}), or keep a model's weights with --from."
             )
         raise RtsynError(
             f"A command names {written}, but no such task was cued. The tasks are: {listing(session.tasks)}."

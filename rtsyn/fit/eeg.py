@@ -85,8 +85,7 @@ def fit_cap(session: Session, protocol: Protocol) -> Cap:
         kept, kept_eog = ([label for label in labels if label not in survey.dead] for labels in (channels, eog))
         if not kept or (eog and not kept_eog and settings.eog != "auto"):
             raise RtsynError(f"The channels {listing(survey.dead)} are flat or missing. Check them, and record again.")
-        for label, reason in survey.dead.items():
-            session.note(f"Channel {label} is {reason}, and is left out.")
+        session.note_dead(survey.dead)
         session.leave_out(key, survey.dead)
         return fit_cap(session, protocol)
     width = len(channels + eog)

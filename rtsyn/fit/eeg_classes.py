@@ -37,7 +37,6 @@ _SLOW_HZ, _SLOW_BINS = (0.5, 3.0), 8
 _RHYTHMS_HZ = ((8.0, 13.0), (13.0, 30.0))
 _STEP_S = 0.25
 _MOST_WINDOWS = {"rhythms": 4000, "samples": 800}
-_EYES_MARGIN = 0.05
 
 
 class Windows(NamedTuple):
@@ -75,10 +74,10 @@ def fit_eeg_classes(session: Session, model: Fitted, name: str, progress: Progre
     spatial = data.sensors @ cap.matrix
     bands, linear = _fit(spatial, data.rate_hz, windows, settings.features, method)
     score = class_score(windows.classes, scores.argmax(axis=1), len(labels), len(numbers))
-    eyes = _eyes_alone(data, windows, folds)
-    if eyes is not None and eyes > max(score.balanced_accuracy - _EYES_MARGIN, 1 / len(labels) + 2 * _EYES_MARGIN):
+    score = score.changed(eyes_alone=_eyes_alone(data, windows, folds))
+    if score.may_read_gaze:
         session.note(
-            f"Decoder {name} may be reading gaze: the channels at the eyes alone score {eyes:.0%}, "
+            f"Decoder {name} may be reading gaze: the channels at the eyes alone score {score.eyes_alone:.0%}, "
             f"against its {score.balanced_accuracy:.0%} (balanced). Have the person fix their eyes on one point."
         )
     factor = sharpness(scores, windows.classes, method)
@@ -94,7 +93,7 @@ def fit_eeg_classes(session: Session, model: Fitted, name: str, progress: Progre
         offsets=linear.offsets * factor,
         resting=np.zeros(1),
         efforts=np.ones((len(labels), 1)),
-        score=score.changed(eyes_alone=eyes),
+        score=score,
     )
 
 

@@ -22,7 +22,6 @@ from rtsyn.stages.filters import FilterChain, SosFilter
 from rtsyn.stages.timeline import GAP_S, Timeline
 
 _SPACING_S, _EEG_SPACING_S = 0.05, 0.1  # closer lags of so slow a signal say the same
-_EYES_SHARE = 0.9
 _FOLDS = 8
 _SHUFFLES = 1000
 _LEAST_OVERLAP_S = 2.0
@@ -126,6 +125,11 @@ def fit_lag_decoder(session: Session, model: Fitted, name: str) -> tuple[LagDeco
             r=scores.r.tolist(), r2=scores.r2.tolist(), chance_r=scores.chance_r.tolist(), folds=folds, eyes_alone=eyes
         ),
     )
+    if eyes and decoder.score.may_read_gaze:
+        session.note(
+            f"Decoder {name} may be reading gaze: the channels at the eyes alone reach r = {max(eyes):.2f}, "
+            f"against its {scores.r[np.argmax(eyes)]:.2f}. Have the person fix their eyes on one point."
+        )
     delay_s = _lag_behind(scores.predictions, targets, feed.rate_hz)
     if settings.target_lowpass_hz:
         step = signal.sosfilt(_target_sections(model, name), np.ones(round(60 * feed.rate_hz)))
@@ -153,11 +157,6 @@ def _score_eeg(
     if not data.eye_columns:
         return scores, None
     eyes = validate_lags(slow[:, data.eye_columns], targets, groups, lags, spacing, _FOLDS, shuffles=0).r
-    if ((eyes > _EYES_SHARE * r) & (np.minimum(eyes, r) > scores.chance_r)).any():
-        session.note(
-            f"Decoder {name} may be reading gaze: the channels at the eyes alone reach r = {eyes.max():.2f}, "
-            f"against its {r[eyes.argmax()]:.2f}. Have the person fix their eyes on one point."
-        )
     return scores, eyes.tolist()
 
 
@@ -168,8 +167,7 @@ def _check_targets(name: str, targets: Array, channels: list[Channel], rate_hz: 
         absent = [channel.label for channel, count in zip(channels, known.sum(axis=0), strict=True) if not count]
         raise RtsynError(
             f"The target {listing(absent or [channel.label for channel in channels])} of decoder {name} does not "
-            "overlap "
-            f"its input in time ({len(complete) / rate_hz:.1f} s). Record both at once, on one clock."
+            f"overlap its input in time ({len(complete) / rate_hz:.1f} s). Record both at once, on one clock."
         )
     spans = np.ptp(complete, axis=0)
     if constant := [

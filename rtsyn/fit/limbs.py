@@ -34,8 +34,7 @@ def fit_limbs(session: Session, protocol: Protocol, may_drop: bool = True) -> di
             f"The {whose} is silent on {listing(dead, 20)}: {next(iter(dead.values()))}. "
             "Check these electrodes, and record again."
         )
-    for label, reason in dead.items():
-        session.note(f"Channel {label} is {reason}, and is left out{', with its partner' * (len(roles) > 1)}.")
+    session.note_dead(dead, with_partner=len(roles) > 1)
     for key, channels in roles.values():
         session.leave_out(key, [channels[index] for index in lost])
     return fit_limbs(session, protocol)

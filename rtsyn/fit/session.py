@@ -47,6 +47,7 @@ class Session:
         self.stretches: list[Stretch] = []
         self.notes = [warning for recording in recordings for warning in recording.warnings]
         self.faults: list[str] = []
+        self.dead_channels: list[str] = []
         end = -np.inf
         for recording in recordings:
             streams = find_streams(inputs, recording)
@@ -96,6 +97,11 @@ class Session:
         for role, found in self.roles.items():
             if found.input == key:
                 self.roles[role] = Role(key, [label for label in found.channels if label not in lost])
+
+    def note_dead(self, reasons: Mapping[str, str], with_partner: bool = False) -> None:
+        self.dead_channels += reasons
+        for label, reason in reasons.items():
+            self.note(f"Channel {label} is {reason}, and is left out{', with its partner' * with_partner}.")
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -129,9 +129,8 @@ def factorise(
 def _check_enough(samples: Array) -> None:
     if len(samples) < _LEAST_ROWS or not samples.any():
         raise RtsynError(
-            f"Only {np.count_nonzero(samples.any(axis=1))} envelope samples are sound, "
-            "above rest and not left out by the "
-            "cues, which is too little data to find synergies. Record for longer, or check cues.map."
+            f"Only {np.count_nonzero(samples.any(axis=1))} envelope samples are sound, above rest and not left out by "
+            "the cues, which is too little data to find synergies. Record for longer, or check cues.map."
         )
 
 

@@ -61,8 +61,7 @@ def judge(model: Model, recordings: Sequence[Recording]) -> Verdict:
 
 
 def _session_findings(model: Model, session: Session) -> Iterator[Finding]:
-    notes = [note for note in model.notes if note.startswith("Channel ") and " is left out" in note]
-    if labels := [note.removeprefix("Channel ").rpartition(" is flat")[0] for note in notes]:
+    if labels := model.dead_channels:
         kept = sum(len(electrodes.channels) for electrodes in model.electrodes.values())
         text = f"No usable signal came from {listing(labels)}, which the model leaves out."
         yield "poor" if len(labels) > kept / 3 else "fair", f"{text} Check the contact and the cable, and record again."
@@ -77,8 +76,10 @@ def _session_findings(model: Model, session: Session) -> Iterator[Finding]:
 
 def _eye_findings(model: Model) -> Iterator[Finding]:
     left_in = model.eeg is not None and model.eeg.eyes == "none"
-    gazing = [note for note in model.notes if " may be reading gaze: " in note]
-    yield from (("poor" if left_in else "fair", note) for note in gazing)
+    for name, decoder in model.decoders.items():
+        if decoder.score.may_read_gaze:
+            text = f"Decoder “{name}” may be reading gaze: the channels at the eyes do about as well alone."
+            yield "poor" if left_in else "fair", f"{text} Have the person fix their eyes on one point."
     if left_in:
         yield "fair", "Eye movements are left in the EEG, and can pass for brain activity. Record EOG, and set eeg.eog."
 

@@ -19,12 +19,14 @@ from rtsyn.stages.vote import NO_CLASS
 class Fitted(Part):
     """``inputs`` has a key for each stream: the first of "emg", "paretic" and "eeg" that uses it.
 
-    ``tasks`` are those that the calibration cued. ``delays_s`` is by output. ``notes`` are the calibration's warnings.
+    ``tasks`` are those that the calibration cued, ``dead_channels`` those that gave it no usable signal, and ``notes``
+    its warnings. ``delays_s`` is by output.
     """
 
     protocol: Protocol
     inputs: dict[str, Input] = Field(min_length=1)
     tasks: list[str] = []
+    dead_channels: list[str] = []
     emg: Limb | None = None
     synergies: SynergySet | None = None
     paretic: Limb | None = None

@@ -41,6 +41,8 @@ class Part(BaseModel):
 
 
 POSITIVE = 1e-100
+_EYES_MARGIN = 0.05  # of balanced accuracy
+_EYES_SHARE = 0.9  # of r
 
 
 class Filter(Part):
@@ -196,6 +198,11 @@ class ClassScore(Part):
     folds: int
     eyes_alone: float | None = None
 
+    @property
+    def may_read_gaze(self) -> bool:
+        clear_of_chance = 1 / len(self.confusion) + 2 * _EYES_MARGIN
+        return (self.eyes_alone or 0.0) > max(self.balanced_accuracy - _EYES_MARGIN, clear_of_chance)
+
 
 class ClassDecoder(Part):
     """A linear classifier of window features.
@@ -244,6 +251,11 @@ class LagScore(Part):
     folds: int
     eyes_alone: list[float] | None = None
 
+    @property
+    def may_read_gaze(self) -> bool:
+        targets = zip(self.eyes_alone or [], self.r, self.chance_r, strict=False)
+        return any(eyes > _EYES_SHARE * r and min(eyes, r) > chance for eyes, r, chance in targets)
+
 
 class LagDecoder(Part):
     """``weights`` is lags × channels × targets. ``stream`` is the motion stream that held the targets, if one did."""
@@ -263,9 +275,9 @@ class LagDecoder(Part):
         if not 1 <= len(self.weights) <= 200:
             raise ValueError("the number of lags is out of range")
         score = self.score
-        if {len(scores) for scores in (score.r, score.r2, score.chance_r, score.eyes_alone or score.r)} != {
-            len(self.targets)
-        }:
+        if any(
+            len(part) != len(self.targets) for part in (score.r, score.r2, score.chance_r, score.eyes_alone or score.r)
+        ):
             raise ValueError("the scores do not fit the targets")
         return self
 

@@ -41,7 +41,7 @@ class Drive:
     def __init__(self, shapes: Array, rate_hz: float) -> None:
         self._shapes = np.array(shapes, dtype=np.float64)
         self._shapes[:, 4] /= rate_hz
-        # Outlets round to float32, which must not carry a value past a limit.
+        # OSC and many clients round to float32, which must not carry a value past a limit.
         for column, inwards in ((2, np.inf), (3, -np.inf)):
             rounded = self._shapes[:, column].astype(np.float32)
             outside = (rounded - self._shapes[:, column]) * np.sign(inwards) < 0
