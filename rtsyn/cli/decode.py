@@ -33,6 +33,8 @@ def decode(
     as_xdf = output.suffix.casefold() == ".xdf"
     if not as_xdf and output.is_file():
         raise RtsynError(f"{output} is a file. Give a folder, or a name that ends in .xdf.")
+    if output.suffix.casefold() in (".csv", ".xdfz") and not output.is_dir():
+        raise RtsynError(f"{output} would be a folder of CSV files. Give a folder's name, or one that ends in .xdf.")
     for target in (
         [output] if as_xdf else [output / f"{name}.csv" for name in (*model.outputs, "events") if output.is_dir()]
     ):

@@ -34,9 +34,9 @@ def info(
 
 def _summarise(recording: "Recording") -> dict[str, Any]:
     from rtsyn.core.cues import cue_events
-    from rtsyn.files.oddities import describe_oddities
+    from rtsyn.files.oddities import describe_envelopes, describe_oddities
 
-    warnings = recording.warnings + describe_oddities(recording)
+    warnings = recording.warnings + describe_oddities(recording) + describe_envelopes(recording)
     try:
         cues = cue_events(recording)
     except RtsynError as error:
@@ -80,5 +80,6 @@ def _print_recording(summary: dict[str, Any]) -> None:
         for stream in summary["streams"]
     ]
     print_table("Streams", ["name", "type", "rate", "samples", "length", "channels"], rows)
-    say(f"Cues: {listing((f'{label} × {count}' for label, count in summary['cues'].items()), 40)}")
+    cues = (f"{label[:60]}{'…' * (len(label) > 60)} × {count}" for label, count in summary["cues"].items())
+    say(f"Cues: {listing(cues, 40)}")
     warn(summary["warnings"])

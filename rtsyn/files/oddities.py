@@ -8,12 +8,14 @@ import numpy as np
 from rtsyn.core.errors import listing
 from rtsyn.core.recording import Recording, Stream, selectors
 from rtsyn.core.streams import Array
-from rtsyn.files.roles import channel_kinds, signal_columns
+from rtsyn.files.roles import candidate_streams, channel_kinds, signal_columns
 
 _BLOCK_VALUES = 2**20
 _MIN_SAMPLES = 5
+_MIN_ENVELOPE_SAMPLES = 50
 _FLAT_S = 1.0
 _CLIPPED_SHARE = 0.01
+_SMOOTH_SHARE = 0.2  # of the variance, in the steps from sample to sample
 
 
 def describe_oddities(recording: Recording) -> list[str]:
@@ -26,6 +28,30 @@ def describe_oddities(recording: Recording) -> list[str]:
             if len(stream.times) >= _MIN_SAMPLES and stream.description.origin != "output"
             for remark in _describe(stream)
         ]
+
+
+def describe_envelopes(recording: Recording) -> list[str]:
+    """A warning for each EMG stream that was rectified and smoothed already, since a band-pass would ruin it."""
+    descriptions = [stream.description for stream in recording.streams]
+    return [
+        f"Stream {selectors(descriptions)[index]!r} looks like envelopes, not raw EMG. "
+        "If it is, use --set emg.envelope=given."
+        for index in candidate_streams(descriptions, "emg")
+        if _looks_like_envelopes(recording.streams[index])
+    ]
+
+
+def _looks_like_envelopes(stream: Stream) -> bool:
+    """Most channels are smooth, and rise from near zero. Raw EMG on an offset is rough, or stays far from zero."""
+    columns = signal_columns(stream.description, "emg")
+    samples = stream.samples[: _BLOCK_VALUES // len(columns), columns].astype(float)
+    samples = samples[np.isfinite(samples).all(axis=1)]
+    if len(samples) < _MIN_ENVELOPE_SAMPLES:
+        return False
+    low, high = samples.min(axis=0), samples.max(axis=0)
+    with np.errstate(all="ignore"):
+        is_smooth = np.diff(samples, axis=0).var(axis=0) < _SMOOTH_SHARE * samples.var(axis=0)
+    return bool(np.mean(is_smooth & (-0.1 * high <= low) & (low < 0.5 * high)) > 0.5)
 
 
 def _describe(stream: Stream) -> Iterator[str]:

@@ -55,6 +55,9 @@ def test_decode_writes_the_same_as_csv_and_as_xdf_and_replaces_nothing(cli, file
     streams = {stream["info"]["name"][0]: stream for stream in pyxdf.load_xdf(tmp_path / "out.xdf")[0]}
     np.testing.assert_allclose(streams["rtsyn-envelopes"]["time_series"], expected.samples, atol=1e-6)
     assert "--force" in cli("decode", *files, "-o", tmp_path / "out").err
+    assert "folder" in cli("decode", *files, "-o", tmp_path / "out.csv").err
+    assert "emg.envelope=given" in cli("info", tmp_path / "out" / "envelopes.csv").err
+    assert "envelope" not in cli("info", files[1]).err
     assert "being read" in cli("decode", *files, "-o", files[1], "--force").err
 
 
