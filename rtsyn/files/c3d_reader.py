@@ -11,7 +11,7 @@ from rtsyn.core.errors import RtsynError, import_extra
 from rtsyn.core.recording import Recording, Stream
 from rtsyn.core.streams import Array, Channel, Event, StreamDescription
 from rtsyn.files.limits import check_shape
-from rtsyn.files.markers import new_markers
+from rtsyn.files.markers import gait_event, new_markers
 from rtsyn.files.roles import channel_kind
 from rtsyn.files.splitting import split_by_kind
 from rtsyn.files.text import foreign_errors
@@ -111,8 +111,5 @@ def _events(reader: Any) -> list[Event]:
         texts = zip(
             _texts(reader, "EVENT:CONTEXTS", len(times)), _texts(reader, "EVENT:LABELS", len(times)), strict=True
         )
-        events = [
-            Event(float(time), f"{context} {label}".strip().removeprefix("General "))
-            for time, (context, label) in zip(times, texts, strict=True)
-        ]
+        events = [gait_event(time, context, label) for time, (context, label) in zip(times, texts, strict=True)]
     return sorted(event for event in events if np.isfinite(event.time))

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from unicodedata import normalize
@@ -16,6 +17,8 @@ MISSING = frozenset(
 _SPACING = "[ '\u2019]"  # between groups of three digits
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+(?:[.,]\d*)?") for mark in (",", r"\.", _SPACING)}
+_WHOLE = re.compile(r"[-+]?[1-9]\d{0,2}")
+_MIN_WHOLE_COUNT = 10
 _MAX_NUMBER_LENGTH = 64
 
 
@@ -74,17 +77,32 @@ def _all_numbers(rows: list[list[str]]) -> bool:
     return sum(all(parse_number(cell) is not None for cell in row) for row in rows) > len(rows) / 2
 
 
-def find_decimal(cells: Iterable[str], separator: str) -> str:
-    """The decimal mark, by the numbers that can be read one way only."""
-    votes = {".": 0.0, ",": 0.0}
-    for cell in cells:
-        if (position := max(cell.rfind("."), cell.rfind(","))) >= 0 and parse_number(cell) is not None:
-            mark = cell[position]
-            if parse_number(cell, ".") == parse_number(cell, ",") and cell.count(mark) == 1:
-                votes[mark] += 1
-            elif cell.count(mark) == 1 and mark != separator:
-                votes[mark] += 1e-6
-    return "," if votes[","] > votes["."] else "."
+def find_decimal(columns: Iterable[Sequence[str]], separator: str) -> tuple[str, str]:
+    """The decimal mark; and, where no number settles it, one that may have been meant otherwise."""
+    sure: Counter[str] = Counter()
+    unsure: list[tuple[str, bool]] = []
+    for cells in columns:
+        is_among_whole = sum(bool(_WHOLE.fullmatch(cell)) for cell in cells) >= _MIN_WHOLE_COUNT
+        for cell in cells:
+            position = max(cell.rfind("."), cell.rfind(","))
+            if position >= 0 and cell.count(cell[position]) == 1 and parse_number(cell) is not None:
+                if parse_number(cell, ".") == parse_number(cell, ","):
+                    sure[cell[position]] += 1
+                else:
+                    unsure.append((cell, is_among_whole))
+    if sure or not unsure or separator == ",":
+        return "," if sure[","] > sure["."] else ".", ""
+    example, is_grouped = max(unsure, key=lambda found: found[1])
+    mark, other = ",." if "," in example else ".,"
+    if is_grouped and (
+        mark == "," or separator in (";", "\t")
+    ):  # whoever writes 987 without decimals does not write 1,234 with three
+        return other, ""
+    return mark, example if mark == "," or separator == ";" else ""
+
+
+def describe_doubt(number: str) -> str:
+    return f"Numbers such as {number} are read as having three decimals. If that mark parts thousands, save without it."
 
 
 def is_comment(line: str) -> bool:

@@ -116,5 +116,10 @@ def annotation_events(annotations: Iterable[tuple[float, float, str]], end: floa
     return events
 
 
+def gait_event(time: float, context: str, label: str) -> Event:
+    """An event as gait laboratories name it, such as "Left Foot Strike"."""
+    return Event(float(time), f"{context} {label}".strip().removeprefix("General "))
+
+
 def _run_starts(values: Array) -> Array:
     return np.flatnonzero(np.r_[len(values) > 0, values[1:] != values[:-1]])

@@ -118,7 +118,11 @@ def _samples(raw: Any, gains: Array, in_blocks: bool) -> Array:
 
 def _add_annotations(recording: Recording, raw: Any) -> None:
     found = [
-        (float(note["onset"] - raw.first_time), float(note["duration"]), str(note["description"]))
+        (
+            float(note["onset"] - raw.first_time),
+            float(note["duration"]),
+            str(note["description"]).removeprefix("Comment/"),
+        )
         for note in raw.annotations
     ]
     cues = [annotation for annotation in found if not _NOT_A_CUE.fullmatch(annotation[2])]

@@ -5,19 +5,21 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice, takewhile
+from itertools import islice, takewhile, zip_longest
 from typing import TextIO
 
 import numpy as np
 import pandas as pd
 
 from rtsyn.core.errors import RtsynError
-from rtsyn.core.streams import Array
+from rtsyn.core.streams import Array, Event
 from rtsyn.files.dialect import BLANKS, MISSING, find_decimal, find_separator, is_comment, parse_number, split_cells
 from rtsyn.files.limits import MAX_CHANNELS, MAX_HEADER_LINES, MAX_LINE_CHARACTERS, MAX_STREAMS
 from rtsyn.files.table_header import Header, parse_header
+from rtsyn.files.vicon_events import divert_events
 
 _BATCH_CHARACTERS = 2**22
+_SAMPLED_CELLS = 5000
 _SURE_ROWS = 50  # so many rows of numbers on end are data, whatever follows
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')  # with the next: a cell that has a line break in it
 _CLOSING_QUOTE = re.compile(r'[^"]*"(?:[,;\t]|$)')
@@ -44,13 +46,15 @@ class Block:
     columns: list[Column]
     skipped_count: int = 0
     is_cut: bool = False
+    doubtful_number: str = ""
 
 
 class _Lines:
     """A file's lines that hold anything, with a view ahead."""
 
     def __init__(self, file: TextIO, name: str) -> None:
-        self._source = self._read(file, name)
+        self.events: list[Event] = []
+        self._source = divert_events(self._read(file, name), self.events)
         self._ahead: deque[str] = deque()
 
     @staticmethod
@@ -75,7 +79,7 @@ class _Lines:
         return self._ahead.popleft() if self._ahead else next(self._source, "")
 
 
-def read_blocks(file: TextIO, name: str) -> list[Block]:
+def read_blocks(file: TextIO, name: str) -> tuple[list[Block], list[Event]]:
     lines = _Lines(file, name)
     separator = _find_separator(lines)
     blocks: list[Block] = []
@@ -89,11 +93,22 @@ def read_blocks(file: TextIO, name: str) -> list[Block]:
                 "Give each channel a column, and each sample a row."
             )
         block = Block(header, [Column() for _ in header.channels])
-        decimal = find_decimal(islice((cell for row in rows for cell in row), 5000), separator)
+        decimal = ""
         for batch in _batches(lines, separator, preamble, block):
-            _parse_batch(batch, separator, decimal, block.columns, name)
+            if not decimal and (columns := _sample_marked(batch, separator, len(block.columns))):
+                decimal, block.doubtful_number = find_decimal(columns, separator)
+            _parse_batch(batch, separator, decimal or ".", block.columns, name)
         blocks.append(block)
-    return blocks
+    return blocks, lines.events
+
+
+def _sample_marked(batch: list[str], separator: str, width: int) -> list[tuple[str, ...]]:
+    """Some cells of each column, if any row has a point or comma. Rows of zeros often come first, so look at all."""
+    comma = '"' if separator == "," else ","
+    marked = [line for line in batch if "." in line or comma in line]
+    count = max(_SAMPLED_CELLS // (2 * width), 2)
+    sample = [line for lines in (marked, batch) for line in lines[:: len(lines) // count + 1]] if marked else []
+    return list(zip_longest(*(split_cells(line, separator) for line in dict.fromkeys(sample)), fillvalue=""))
 
 
 def _find_separator(lines: _Lines) -> str:
@@ -151,7 +166,7 @@ def _begins_data(run: list[list[str]], is_long: bool) -> bool:
         column for column in texts if 2 * sum(row[column:][:1] == ["0"] for row in later[-10:]) > len(later[-10:])
     ]
     if strays:  # text where the rows below have numbers
-        return first.count("0") > len(strays) and len(first) >= len(later[0])
+        return strays[0] > 0 and first.count("0") > len(strays) and len(first) >= len(later[0])
     return not (texts[:1] == [0] and len({row[0] for row in run}) == len(run) and first[0][0].isalpha())
 
 

@@ -8,18 +8,20 @@ from itertools import pairwise
 
 from rtsyn.core.channels import volts_per_unit
 from rtsyn.core.streams import Channel
-from rtsyn.files.dialect import cell_text, is_comment, parse_number, split_cells
+from rtsyn.files.dialect import BLANKS, cell_text, is_comment, parse_number, split_cells
 from rtsyn.files.roles import channel_kind, unit_kind
 
 _NUMBER = r"(\d[\d.,]{0,20}(?:e[-+]?\d{1,3})?)"
 _RATE = re.compile(
-    r"(?:sampl[a-z]*[ _-]?(?:rate|freq[a-z]*)|abtast[a-z]+|\b(?:fs|srate|sfreq)\b|^\W*(?:data ?)?(?:rate|frequency))"
+    r"(?:sampl[a-z]*[ _-]?(?:rate|freq[a-z]*)|abtast[a-z]+|chantillonnage|"
+    r"\b(?:fs|srate|sfreq)\b|^\W*(?:data ?)?(?:rate|frequency))"
     rf"[ _]?(?:[(\[]?(k?)hz[)\]]?)?[\s\"':=,;|]{{1,20}}{_NUMBER} ?(k(?=hz))?",
     re.IGNORECASE,
 )
 _PERIOD = re.compile(rf"^\W*interval[\s:=,;]+{_NUMBER} ?(m?)s\b|^{_NUMBER} ?(m?)sec/sample", re.IGNORECASE)
 _QUANTITY = re.compile(rf"{_NUMBER} ?(hz|s|m?v)", re.IGNORECASE)
 _RATE_KEY = re.compile(r"(sampl[a-z]*[ _]?|data ?)?(rate|frequency)( ?[(\[]hz[)\]])?|fs", re.IGNORECASE)
+_SETTING = re.compile(r"(?:rate|range|gain|offset|scale)\b.*|\w+Value=", re.IGNORECASE)
 _DELSYS = re.compile(r"Label: (.{1,200}?) Sampling frequency: (\S+) .{0,200}?Unit: (\S+)")
 _BRACKETED = re.compile(r"(.*\S) ?(?:[(\[]([^()\[\]]{1,12})[)\]]|, ?([^,]{1,12}))")
 _PLAIN_UNITS = ("", "%", "%mvc", "a.u.", "au", "counts", "adc", "raw", "-", "unit", "units", "on", "samples", "frames")
@@ -42,6 +44,7 @@ def parse_header(lines: list[str], separator: str, width: int) -> Header:
             header.column_rates_hz[column] = parse_number(found[2]) or 0.0
         elif channel.label.startswith("EXG Channel") and any("OpenBCI" in line for line in lines[:5]):
             header.channels[column] = replace(channel, unit="microvolts")
+    _name_biopac_channels(header.channels, lines)
     if any(line.startswith("inDegrees") for line in lines) and any("_angle" in c.label for c in header.channels):
         header.channels = [replace(channel, type="MoCap") for channel in header.channels]  # OpenSim's coordinates
     header.channels += [Channel("")] * (width - len(header.channels))
@@ -49,7 +52,7 @@ def parse_header(lines: list[str], separator: str, width: int) -> Header:
 
 
 def _plain_header(lines: list[str], separator: str, width: int) -> Header:
-    rows = [split_cells(line.lstrip("#%/") if is_comment(line) else line, separator) for line in lines]
+    rows = [_split_labels(line.lstrip("#%/") if is_comment(line) else line, separator, width) for line in lines]
     rows = [row for row in rows if row]
     header = Header([], _stated_rate(lines, rows, separator))
     units: list[str] = []
@@ -57,6 +60,8 @@ def _plain_header(lines: list[str], separator: str, width: int) -> Header:
         quantities = {column: _QUANTITY.fullmatch(cell) for column, cell in enumerate(rows[-1]) if cell}
         if _is_unit_row(rows[-1]) and _fits(rows[-2], width):
             units = rows.pop()
+        elif _SETTING.fullmatch(rows[-1][0]) and all(parse_number(cell) is not None for cell in rows[-1][1:]):
+            rows.pop()
         elif all(quantities.values()) or all(re.fullmatch(r"[-=_]+", cell) for cell in rows[-1]):
             rows.pop()
             for column, found in quantities.items():
@@ -74,9 +79,39 @@ def _plain_header(lines: list[str], separator: str, width: int) -> Header:
         header.rate_hz = next(
             (parse_number(row[0]) for row in rows[::-1] if len(row) == 1 and row[0][0].isdigit()), None
         )
-    has_groups = len(rows) > 1 and 1 < len(rows[-2]) <= len(labels) and (is_vicon or "" in rows[-2])
-    header.channels = _channels(labels, units, rows[-2] if has_groups else [])
+    header.channels = _channels(labels, units, _groups(rows[:-1], labels, is_vicon))
     return header
+
+
+def _split_labels(line: str, separator: str, width: int) -> list[str]:
+    """Between blanks, labels may have blanks of their own: then wider spaces part them, or their units end them."""
+    cells = split_cells(line, separator)
+    if separator != BLANKS or len(cells) <= width:
+        return cells
+    choices = (re.split(gap, line.strip()) for gap in (r"\s{2,}|\t", r"\s(?![\s(\[])"))
+    return next((choice for choice in choices if len(choice) == width), cells)
+
+
+def _groups(above: list[list[str]], labels: list[str], is_vicon: bool) -> list[str]:
+    """The row that names the columns' devices or muscles. Delsys and Visual3D put rows of settings below it."""
+    for row in reversed(above):
+        filled = [cell for cell in row if cell]
+        is_uniform = len(filled) >= max(len(labels) - 1, 2) and len(set(filled)) == 1
+        if not is_uniform and not filled[0].startswith("sensor mode"):
+            tells_apart = len(row) == len(labels) > len(set(labels))
+            return row if 1 < len(row) <= len(labels) and (is_vicon or "" in row or tells_apart) else []
+    return []
+
+
+def _name_biopac_channels(channels: list[Channel], lines: list[str]) -> None:
+    """BIOPAC heads its columns CH1, CH2, …, and lists their names and units above."""
+    columns = [column for column, channel in enumerate(channels) if re.fullmatch(r"CH\d+", channel.label)]
+    texts = [line.strip(" \t\n,;") for line in lines]
+    if (count := f"{len(columns)} channels") in texts and len(below := texts[texts.index(count) + 1 :]) > 2 * len(
+        columns
+    ):
+        for column, label, unit in zip(columns, below[::2], below[1::2], strict=False):
+            channels[column] = Channel(label, "", unit)
 
 
 def _fits(row: list[str], width: int) -> bool:
@@ -100,9 +135,9 @@ def _channels(labels: list[str], units: list[str], groups: list[str]) -> list[Ch
 
 
 def _split_unit(text: str) -> tuple[str, str]:
-    if (found := _BRACKETED.fullmatch(text[:300].replace("\uff08", "(").replace("\uff09", ")"))) and _is_unit(
-        found[2] or found[3]
-    ):
+    if (
+        found := _BRACKETED.fullmatch(text[:300].removesuffix(":").replace("\uff08", "(").replace("\uff09", ")"))
+    ) and _is_unit(found[2] or found[3]):
         return found[1], found[2] or found[3]
     ending = re.split("[_ ]", text)[-1]
     return text, ending if ending != text and ending in ("uV", "µV", "μV", "mV", "uv", "mv") else ""

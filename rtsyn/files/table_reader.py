@@ -9,14 +9,17 @@ import numpy as np
 from rtsyn.core.channels import unique_labels
 from rtsyn.core.errors import RtsynError, listing
 from rtsyn.core.recording import Recording
-from rtsyn.core.streams import Array, Channel, same_rate
-from rtsyn.files.dialect import cell_text
+from rtsyn.core.streams import Array, same_rate
+from rtsyn.files.dialect import cell_text, describe_doubt
 from rtsyn.files.limits import check_shape
 from rtsyn.files.markers import code_events, is_label_column, label_events, marker_text, new_markers
 from rtsyn.files.splitting import split_by_kind
 from rtsyn.files.table_body import Block, Column, read_blocks
-from rtsyn.files.table_times import clock_seconds, is_index, is_time, settle_times, to_seconds
+from rtsyn.files.table_columns import check_layout, counts_rows, name_columns
+from rtsyn.files.table_times import clock_seconds, is_time, join_restarts, settle_times, to_seconds
 from rtsyn.files.text import STRAY_BYTES
+
+_MANY_COLUMNS = 256
 
 
 @dataclass
@@ -26,13 +29,14 @@ class _Clock:
     rows: Array
     times: Array
     rate_hz: float
+    restart_count: int = 0
     columns: list[int] = field(default_factory=list)
 
 
 def read_table(path: Path, encoding: str, rate_hz: float | None) -> Recording:
     with path.open(encoding=encoding, errors=STRAY_BYTES) as file:
-        blocks = read_blocks(file, path.name)
-    recording = Recording([], name=path.name)
+        blocks, events = read_blocks(file, path.name)
+    recording = Recording([], [new_markers("events", sorted(events))] if events else [], name=path.name)
     errors = []
     for block in blocks:
         try:
@@ -43,7 +47,9 @@ def read_table(path: Path, encoding: str, rate_hz: float | None) -> Recording:
         raise (
             errors[0]
             if errors
-            else RtsynError(f"{path.name} has no columns of numbers. Check that it is the recording.")
+            else RtsynError(
+                f"{path.name} has no columns of numbers. Give each channel a column, and each sample a row."
+            )
         )
     recording.warnings += [f"A part of the file was left out. {error}" for error in errors]
     return recording
@@ -51,11 +57,12 @@ def read_table(path: Path, encoding: str, rate_hz: float | None) -> Recording:
 
 def _add_block(recording: Recording, block: Block, given_hz: float | None) -> None:
     channels = block.header.channels
-    if not sum(map(len, block.columns[0].parts)):
+    if not (row_count := sum(map(len, block.columns[0].parts))):
         return
-    _name_leading_column(block)
+    check_layout(block, recording.name)
+    name_columns(block)
     values = [
-        column for column, channel in enumerate(channels) if not is_time(channel) and not _counts_rows(block, column)
+        column for column, channel in enumerate(channels) if not is_time(channel) and not counts_rows(block, column)
     ]
     values = [column for column in values if channels[column].label or _is_used(block.columns[column])]
     for column, label in zip(values, unique_labels(channels[column].label for column in values), strict=True):
@@ -63,6 +70,10 @@ def _add_block(recording: Recording, block: Block, given_hz: float | None) -> No
     for clock in _find_clocks(block, values, given_hz, recording):
         check_shape(recording.name, 1, clock.rate_hz)
         _add_columns(recording, block, clock)
+    if len(values) > max(row_count, _MANY_COLUMNS):
+        recording.warnings.append("The table has more columns than rows. If its rows are channels, transpose it.")
+    if block.doubtful_number:
+        recording.warnings.append(describe_doubt(block.doubtful_number))
     if block.skipped_count:
         recording.warnings.append(f"{block.skipped_count} line(s) without numbers among the samples were left out.")
     if block.is_cut:
@@ -73,36 +84,16 @@ def _is_used(column: Column) -> bool:
     return bool(column.text_count) or not np.isnan(column.numbers()).all()
 
 
-def _name_leading_column(block: Block) -> None:
-    """A first column without a label that rises in even steps is the time, or if whole, the row's number."""
-    channels, steps = block.header.channels, np.diff(block.columns[0].numbers())
-    if len(channels) < 2 or len(steps) < 3 or not (steps >= 0).all() or not steps.any():
-        return
-    if channels[0].label and not channels[-1].label and (steps == 1).all() and not is_index(channels[0]):
-        channels.insert(0, channels.pop())  # R gives its row names no header
-    if not channels[0].label and not any(map(is_time, channels)) and np.std(steps) < 0.5 * np.mean(steps) < 0.125:
-        channels[0] = Channel("time")
-    elif not channels[0].label and (steps == 1).all():
-        channels[0] = Channel("index")
-
-
-def _counts_rows(block: Block, column: int) -> bool:
-    """The label alone does not tell, since the index may be a finger."""
-    if not is_index(block.header.channels[column]):
-        return False
-    steps = np.diff(block.columns[column].numbers())
-    return not len(steps) or bool(np.mean((steps == 1) | (steps == 0)) >= 0.5)
-
-
 def _find_clocks(block: Block, values: list[int], given_hz: float | None, recording: Recording) -> list[_Clock]:
-    """Columns share the first usable time column, unless each has its own to its left, as Delsys writes them."""
+    """Columns share the first usable time column, unless each has its own beside it, as Delsys writes them."""
     header = block.header
     timed = [column for column, channel in enumerate(header.channels) if is_time(channel)]
     is_alike = len({header.channels[column].label for column in timed}) == 1 or set(np.diff(timed)) == {2}
-    is_repeated = len(timed) > 1 and timed[0] == 0 and is_alike
+    is_trailing = timed == [column + 1 for column in values]
+    is_repeated = len(timed) > 1 and is_alike and (timed[0] == 0 or is_trailing)
     clocks: dict[tuple[int, float | None], _Clock] = {}
     for column in values:
-        sources = [timed[bisect(timed, column) - 1]] if is_repeated else timed
+        sources = [column + 1 if is_trailing else timed[bisect(timed, column) - 1]] if is_repeated else timed
         stated_hz = header.column_rates_hz.get(column) or header.rate_hz
         key = (sources[0] if sources else -1, stated_hz)
         if key not in clocks:
@@ -114,6 +105,10 @@ def _find_clocks(block: Block, values: list[int], given_hz: float | None, record
     if given_hz and distinct and not any(same_rate(given_hz, clock.rate_hz) for clock in distinct):
         recording.warnings.append(
             f"The file has its own rate of {distinct[0].rate_hz:g} Hz, so {given_hz:g} Hz is not used."
+        )
+    if restart_count := max((clock.restart_count for clock in distinct), default=0):
+        recording.warnings.append(
+            f"The time column starts again {restart_count} time(s). The parts are read end to end."
         )
     if len(clocks) == 1 and (lost := len(block.columns[0].numbers()) - len(distinct[0].rows)):
         recording.warnings.append(f"{lost} row(s) without a time were left out.")
@@ -135,11 +130,12 @@ def _stamped_clock(
         rows = np.flatnonzero(np.abs(stamps) < 1e20)
         if is_padded:
             rows = rows[: len(np.trim_zeros(stamps[rows], "b"))]
-        times = to_seconds(stamps[rows], channel, stated_hz or given_hz)
+        stamps, restart_count = join_restarts(stamps[rows])
+        times = to_seconds(stamps, channel, stated_hz or given_hz)
         if times is not None:
             times, rate_hz = settle_times(times, stated_hz)
             if rate_hz:
-                return _Clock(rows, times, rate_hz)
+                return _Clock(rows, times, rate_hz, restart_count)
     return None
 
 
@@ -158,7 +154,7 @@ def _counted_clock(block: Block, column: int, rate_hz: float | None, name: str, 
 
 
 def _add_columns(recording: Recording, block: Block, clock: _Clock) -> None:
-    channels, signals, spoiled = [], [], []
+    channels, signals, spoiled, unread = [], [], [], []
     for index in clock.columns:
         channel, column = block.header.channels[index], block.columns[index]
         numbers = column.numbers()[clock.rows]
@@ -167,6 +163,8 @@ def _add_columns(recording: Recording, block: Block, clock: _Clock) -> None:
             events = label_events(_texts(column)[clock.rows], clock.times)
             if is_label or 1 < len(events) <= len(numbers) / 10:
                 recording.markers.append(new_markers(channel.label, events))
+            elif len(events) > 1:
+                unread.append(channel.label)
         elif is_label and (codes := code_events(numbers, clock.times)) is not None:
             recording.markers += [new_markers(channel.label, codes)] if codes else []
         elif len(numbers):
@@ -174,6 +172,8 @@ def _add_columns(recording: Recording, block: Block, clock: _Clock) -> None:
             signals.append(numbers)
             spoiled += [channel.label] if column.text_count and np.isnan(numbers).any() else []
         column.parts = [] if index else column.parts
+    if unread:
+        recording.warnings.append(f"Columns that hold neither numbers nor cues were left out: {listing(unread)}.")
     if spoiled:
         recording.warnings.append(f"Cells that are no numbers count as missing in {listing(spoiled)}.")
     recording.streams += split_by_kind(channels, signals, clock.times, clock.rate_hz)

@@ -19,12 +19,13 @@ _SECONDS = {
 _UNIT_WORDS = "|".join(_SECONDS.values())
 _TIME = re.compile(
     r"(?:(?:.* )?(?:times?|time ?stamps?|time series|datetime)|t|ts|elapsed|"
-    r"zeit|temps|tiempo|tempo|tijd|tid|czas|время|時間|时间|"
+    r"(?:uhr)?zeit|temps|tiempo|tempo|tijd|tid|czas|время|時間|时间|시간|"
     rf"secs?|seconds?|{_SECONDS[1e-3]})(?: in)?(?: (?:{_UNIT_WORDS}|formatted|utc|lsl|unix))?"
 )
-_INDEX = re.compile(r"(?:sub ?)?frames?|samples?(?: (?:index|number|no))?|index|idx|n ?seq|row|unnamed")
+_INDEX = re.compile(r"(?:sub ?)?frames?|samples?(?: (?:index|number|no))?|index|idx|n ?seq|row|item|unnamed")
 _SLOWEST_HZ = 4.0  # a slower column without a unit more likely counts milliseconds or samples
 _DATE_S = 1e9
+_RESTART_STEPS = 50  # jitter takes stamps back by fewer
 
 
 def _words(label: str) -> str:
@@ -42,14 +43,29 @@ def is_index(channel: Channel) -> bool:
     return bool(_INDEX.fullmatch(_words(channel.label))) and not re.search(r"[1-9]", channel.label)
 
 
+def as_time(channel: Channel) -> Channel | None:
+    """The channel as a time column, if its label or unit so much as hints at one."""
+    if _stated_scale(channel) is not None:
+        return Channel("time", unit=_unit(channel))
+    # LabVIEW and Cortex head their time columns "X_Value" and "Name".
+    return Channel("time") if re.search(r"\btime|^(x value|name)$", _words(channel.label)) else None
+
+
+def are_dates(stamps: Array) -> bool:
+    return any(stamps.min() * scale > _DATE_S and stamps.max() * scale < 4 * _DATE_S for scale in (1, 1e-3))
+
+
+def _unit(channel: Channel) -> str:
+    return channel.unit.casefold() or _words(channel.label).rpartition(" ")[2]
+
+
 def _stated_scale(channel: Channel) -> float | None:
-    unit = channel.unit.casefold() or _words(channel.label).rpartition(" ")[2]
-    return next((scale for scale, spellings in _SECONDS.items() if re.fullmatch(spellings, unit)), None)
+    return next((scale for scale, spellings in _SECONDS.items() if re.fullmatch(spellings, _unit(channel))), None)
 
 
 def clock_seconds(texts: Array) -> Array:
     """Seconds since the first of these times of day or dates, NaN where a cell holds neither."""
-    cells = pd.Series(texts).str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    cells = pd.Series(texts).str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True).str.removeprefix("0 days ")
     parts = cells.str.extract(r"^(?:(\d{1,3}):)?(\d{1,2}):(\d\d(?:\.\d{1,12})?)$").astype(float)
     seconds = (parts[0].fillna(0) * 3600 + parts[1] * 60 + parts[2]).to_numpy()
     if np.isfinite(seconds).any():
@@ -61,6 +77,17 @@ def clock_seconds(texts: Array) -> Array:
                 dates = pd.to_datetime(cells.where(cells.str.contains(r"\d:\d\d")), errors="coerce", utc=True)
         seconds = (dates - dates.min()).dt.total_seconds().to_numpy()
     return seconds - np.fmin.reduce(seconds)
+
+
+def join_restarts(stamps: Array) -> tuple[Array, int]:
+    """Stamps that go on where they began anew, as those of trials in one table do; and how often that was."""
+    steps = np.diff(stamps)
+    if not (steps < 0).any() or not (steps > 0).any():
+        return stamps, 0
+    step = float(steps[steps > 0].mean())
+    is_restart = (steps < -_RESTART_STEPS * step) & (stamps[1:] < stamps[0] + 2 * step)
+    is_restart &= np.append(steps[1:], np.inf) < _RESTART_STEPS * step  # one wrong stamp is no restart
+    return stamps + np.r_[0.0, np.cumsum(np.where(is_restart, step - steps, 0))], int(is_restart.sum())
 
 
 def to_seconds(stamps: Array, channel: Channel, rate_hz: float | None) -> Array | None:

@@ -18,6 +18,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+# A few labels are too little for a statistical guess. So: each code page's characters, the first bytes of its signs
+# and everyday characters, and the share that those must have. Hangul lies within the Chinese range, and comes first.
+_DOUBLE_BYTES = (
+    ("cp949", rb"[\xa1-\xfe]{2}", {0xA1, 0xA2, 0xA3, 0xA5, 0xA7, *range(0xB0, 0xC9)}, 1.0),
+    ("gb18030", rb"[\xa1-\xf7][\xa1-\xfe]", {0xA1, 0xA2, 0xA3, 0xA6, *range(0xB0, 0xD8)}, 0.6),
+    ("big5", rb"[\xa1-\xf9][\x40-\x7e\xa1-\xfe]", set(range(0xA1, 0xC7)), 0.8),
+)
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 # An error handler for decoding: a byte that does not fit is what a Western Windows program would have meant by it.
@@ -94,9 +101,15 @@ def _unmarked_encoding(content: bytes) -> str:
     # Western text has its accents among plain letters; other scripts come in runs. Guesses are poor on the first.
     if not re.search(rb"[\x80-\xff]{4}", content):
         return "cp1252"
+    lines = b"\n".join(line for line in content.splitlines() if not line.isascii())
+    characters = re.findall(rb"[\x80-\xff].?", lines[:65536], re.DOTALL)
+    for encoding, possible, common, share in _DOUBLE_BYTES:
+        if all(re.fullmatch(possible, pair) for pair in characters) and (
+            sum(pair[0] in common for pair in characters) >= share * len(characters)
+        ):
+            return encoding
     from charset_normalizer import from_bytes
 
-    lines = b"\n".join(line for line in content.splitlines() if not line.isascii())
     guess = from_bytes(lines[:65536], cp_isolation=_CODE_PAGES).best()
     return guess.encoding if guess else "cp1252"
 

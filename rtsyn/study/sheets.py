@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtsyn.core.errors import RtsynError, listing
-from rtsyn.files.dialect import MISSING, find_decimal, parse_number
+from rtsyn.files.dialect import MISSING, describe_doubt, find_decimal, parse_number
 from rtsyn.files.records import read_records
 
 _LARGEST = 1e100  # squares of more than this overflow in the tests
@@ -40,7 +40,7 @@ def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str]) -> 
         row |= {name: "" for name in optional if row[name].casefold() in MISSING}
 
     others = [name for key, name in names.items() if key not in (*required, *optional)]
-    decimal = find_decimal((record[name] for record in records for name in others), "")
+    decimal, doubtful = find_decimal(([record[name] for record in records] for name in others), "")
     scores, texts = {}, []
     for name in others:
         cells = {at: record[name] for at, record in enumerate(records) if record[name].casefold() not in MISSING}
@@ -55,7 +55,8 @@ def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str]) -> 
             )
         else:
             scores[name] = [known.get(at, math.nan) for at in range(len(records))]
-    return Sheet(rows, scores, [f"Not taken as scores, for they hold no numbers: {listing(texts)}."] * bool(texts))
+    notes = [f"Not taken as scores, for they hold no numbers: {listing(texts)}."] * bool(texts)
+    return Sheet(rows, scores, notes + [describe_doubt(doubtful)] * bool(doubtful))
 
 
 def listed_file(cell: str, table: Path) -> Path:

@@ -149,7 +149,7 @@ def test_other_formats_give_microvolts_and_times_from_zero(tmp_path, capsys, wri
         ("Pz", "microvolts"),
     ]
     np.testing.assert_allclose(stream.samples, COUNTS, atol=1e-3)
-    assert (stream.times[0], time, text[-2:]) == (0, pytest.approx(1.0), "go")
+    assert (stream.times[0], time, text) == (0, pytest.approx(1.0), "go")
     assert not capsys.readouterr().out
 
 

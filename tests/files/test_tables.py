@@ -37,6 +37,9 @@ SPELLINGS = {
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", " | "),
     "blanks": CLEAN.replace(" (", "(").replace(",", "   "),
+    "blanks before units": CLEAN.replace(",", " "),
+    "colons": CLEAN.replace("(µV)", "(µV):"),
+    "rows of settings": "\n".join([HEADER.replace("time", "Name"), "Rate,500,500", "Range,5000,5000", *ROWS]),
     "decimal comma": EUROPEAN,
     "decimal comma and tabs": EUROPEAN.replace(";", "\t"),
     "quoted decimal comma": quoted(EUROPEAN),
@@ -89,6 +92,10 @@ def test_every_spelling_gives_the_clean_result(read_bytes, monkeypatch, content)
         "Low-pass frequency: 20 Hz\nSample Rate,500,Hz\n" + BARE,
         "a,b\n500 Hz,500 Hz\n0.002 s,0.002 s\n" + BARE,
         "2 msec/sample\na,b\n" + BARE,
+        stamped("X_Value", TIMES),
+        stamped("time_rel", TIMES),
+        stamped("Unit_TimestampSync_CAL (ms)", range(0, 240, 2)),
+        "".join(f"{n % 64} {a} {b} {1.7e9 + n / 500}\n" for n, (a, b) in enumerate(VALUES)),
     ],
     ids=lambda content: content[:20],
 )
@@ -113,6 +120,87 @@ def test_without_a_rate_the_message_names_the_setting(read_bytes, content):
 def test_one_column_with_a_decimal_comma(read_bytes):
     content = "BIC\n" + "".join(f"{value}\n".replace(".", ",") for value in VALUES[:, 0])
     np.testing.assert_allclose(read_bytes(content, "a.csv", rate_hz=500).streams[0].samples, VALUES[:, :1], rtol=1e-6)
+
+
+def test_the_decimal_mark_is_found_below_rows_of_zeros(read_bytes):
+    content = "a;b\n" + "0;0\n" * 80 + BARE.replace(",", ";").replace(".", ",")
+    np.testing.assert_allclose(read_bytes(content, "a.csv", rate_hz=500).streams[0].samples[80:], VALUES, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("separator", "mark"), [("\t", ","), ("\t", "."), (";", ".")])
+def test_thousands_are_told_by_the_whole_numbers_among_them(read_bytes, separator, mark):
+    counts = (2 * VALUES).astype(int)
+    recording = read_bytes(
+        "".join(f"{a:_}{separator}{b:_}\n" for a, b in counts).replace("_", mark), "a.txt", rate_hz=9
+    )
+    np.testing.assert_array_equal(recording.streams[0].samples, counts)
+    assert not recording.warnings
+
+
+def test_a_mark_that_nothing_settles_gives_a_warning(read_bytes):
+    content = "".join(f"{a:,}\t{b:,}\n" for a, b in VALUES.astype(int) + 32768)
+    assert "thousands" in read_bytes(content, "a.txt", rate_hz=500).warnings[0]
+
+
+def test_trials_whose_time_starts_again_are_read_end_to_end(read_bytes):
+    recording = read_bytes("\n".join([HEADER, *ROWS, *ROWS[:80]]), "a.csv")
+    np.testing.assert_allclose(recording.streams[0].times, np.arange(200) / 500)
+    assert recording.markers[0].events[-1] == (pytest.approx(0.32), "öffnen")
+    assert "starts again 1 time" in recording.warnings[0]
+
+
+def test_each_column_may_have_its_own_time_to_its_right(read_bytes):
+    slow = [f"{b},{time * 2:.3f}" for time, b in zip(TIMES[:60], VALUES[:, 1], strict=False)] + [","] * 60
+    rows = [f"{other},{a},{time}\n" for other, a, time in zip(slow, VALUES[:, 0], TIMES, strict=True)]
+    streams = read_bytes("ACC.X,X[s],EMG 1,X[s]\n" + "".join(rows), "a.csv").streams
+    assert [(s.description.name, s.description.rate_hz, len(s.times)) for s in streams] == [
+        ("imu", 250, 60),
+        ("emg", 500, 120),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("TA,GM\nsensor mode: 40,sensor mode: 65\nEMG 1 (mV),EMG 1 (mV)\n", ["TA EMG 1", "GM EMG 1"]),
+        ("TA,GM\nANALOG,ANALOG\nX,X\nmV,mV\n", ["TA X", "GM X"]),
+        ("2 channels\nTA\nmV\nGM\nmV\nCH1,CH2\n", ["TA", "GM"]),
+    ],
+    ids=["Delsys", "Visual3D", "BIOPAC"],
+)
+def test_muscles_that_are_named_above_the_labels(read_bytes, header, labels):
+    channels = read_bytes(header + BARE, "a.csv", rate_hz=500).streams[0].description.channels
+    assert [(channel.label, channel.unit) for channel in channels] == [(label, "mV") for label in labels]
+
+
+@pytest.mark.parametrize("layout", ["{events}\n{devices}", "{devices}\n{events}"])
+@pytest.mark.parametrize("count", [2, 60])
+def test_vicon_events_are_markers(read_bytes, layout, count):
+    events = "Events\n100\nSubject,Context,Name,Time (s),Description\nS1,General,Start,1.1,\n"
+    events += 'S1,Left,Foot Off,1.05,"Toe, off"\n' * (count - 1)
+    devices = "Devices\n500\n,,EMG - Voltage,\nFrame,Sub Frame,TA,GM\n,,V,V\n"
+    devices += "".join(f"{101 + n // 5},{n % 5},{a},{b}\n" for n, (a, b) in enumerate(VALUES))
+    recording = read_bytes(layout.format(events=events, devices=devices), "a.csv")
+    (stream,), (markers,) = recording.streams, recording.markers
+    np.testing.assert_allclose(stream.times, 1 + TIMES)
+    assert markers.events == [(1.05, "Left Foot Off")] * (count - 1) + [(1.1, "Start")]
+
+
+def test_a_row_for_each_channel_is_refused(read_bytes):
+    rows = [
+        f"{time},{name},{value}\n"
+        for time, row in zip(TIMES, VALUES, strict=True)
+        for name, value in zip("ab", row, strict=True)
+    ]
+    with pytest.raises(rtsyn.RtsynError, match="each channel a column"):
+        read_bytes("time,muscle,value\n" + "".join(rows), "a.csv")
+
+
+def test_a_last_column_of_class_numbers_needs_no_header(read_bytes):
+    content = "".join(f"{a},{b},{index // 60}\n" for index, (a, b) in enumerate(VALUES.astype(int)))
+    recording = read_bytes(content, "a.csv", rate_hz=10)
+    assert recording.streams[0].description.labels == ["1", "2"]
+    assert recording.markers[0].events == [(0, "0"), (6, "1")]
 
 
 def test_stamps_rounded_to_milliseconds_are_spread_evenly(read_bytes):
@@ -257,6 +345,9 @@ def test_numbers_as_people_write_them():
     [
         *(('task = "öffnen"\n', encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
         ('task = "сгибание запястья и разгибание пальцев"\n', "cp1251"),
+        ('tasks = ["休息", "握拳", "伸腕"]\n', "gbk"),
+        ('tasks = ["휴식", "주먹", "손목 폄"]\n', "cp949"),
+        ('tasks = ["休息", "握拳", "伸腕"]\n', "big5"),
     ],
 )
 def test_text_as_editors_save_it(tmp_path, text, encoding):
