@@ -75,6 +75,12 @@ class _Lines:
         self._ahead.extend(islice(self._source, max(count - len(self._ahead), 0)))
         return list(islice(self._ahead, count))
 
+    def first(self) -> str:
+        """The next line, or "" at the end. It is asked for once a row, where ``peek`` is too slow."""
+        if not self._ahead and (line := next(self._source, "")):
+            self._ahead.append(line)
+        return self._ahead[0] if self._ahead else ""
+
     def take(self) -> str:
         return self._ahead.popleft() if self._ahead else next(self._source, "")
 
@@ -134,9 +140,9 @@ def _skip_to_data(lines: _Lines, separator: str) -> list[str] | None:
     """Take and return the lines above the next rows of data, or None where no more come."""
     preamble: list[str] = []
     rows: dict[str, list[str]] = {}
-    while (first := lines.peek(1)) and len(preamble) < MAX_HEADER_LINES:
-        cells = split_cells(first[0], separator)
-        if not is_comment(first[0]) and _has_number(cells):
+    while (first := lines.first()) and len(preamble) < MAX_HEADER_LINES:
+        cells = split_cells(first, separator)
+        if not is_comment(first) and _has_number(cells):
             ahead = [line for line in lines.peek(_SURE_ROWS) if not is_comment(line)]
             rows = {line: rows.get(line) or _shapes(line, separator) for line in ahead}
             run = list(takewhile(lambda row: "0" in row, (rows[line] for line in ahead)))
@@ -166,7 +172,8 @@ def _begins_data(run: list[list[str]], is_long: bool) -> bool:
         column for column in texts if 2 * sum(row[column:][:1] == ["0"] for row in later[-10:]) > len(later[-10:])
     ]
     if strays:  # text where the rows below have numbers
-        return strays[0] > 0 and first.count("0") > len(strays) and len(first) >= len(later[0])
+        is_setting = strays[0] == 0 and not re.search(r"\d", first[0])  # such as "Range 5000 5000"
+        return not is_setting and first.count("0") > len(strays) and len(first) >= len(later[0])
     return not (texts[:1] == [0] and len({row[0] for row in run}) == len(run) and first[0][0].isalpha())
 
 
@@ -189,8 +196,7 @@ def _batches(lines: _Lines, separator: str, preamble: list[str], block: Block) -
     known = {line.strip() for line in preamble[-3:]}
     batch: list[str] = []
     size, previous = 0, ""
-    while ahead := lines.peek(1):
-        line = ahead[0]
+    while line := lines.first():
         if not is_comment(line) and (has_number.search(line) or not previous or _is_data(line, separator)):
             if not line.endswith("\n") and line.count(separator) < previous.count(separator) and separator != BLANKS:
                 block.is_cut = True

@@ -50,7 +50,9 @@ def _name_time_column(block: Block) -> None:
             continue
         stamps = block.columns[column].numbers()
         stamps = stamps[np.isfinite(stamps)]
-        is_rising = len(stamps) > 3 and stamps[-1] > stamps[0] and np.mean(np.diff(stamps) >= 0) > 0.9
+        steps = np.diff(stamps)
+        # Stamps may repeat or jitter, but a trial's number hardly ever rises.
+        is_rising = len(steps) > 2 and np.mean(steps < 0) < 0.1 and np.mean(steps > 0) > 0.2
         if is_rising and (channel.label or are_dates(stamps)):
             block.header.channels[column] = time
             return

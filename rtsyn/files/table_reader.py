@@ -1,5 +1,6 @@
 """Reading a table of samples, whoever exported it."""
 
+import locale
 from bisect import bisect
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -37,6 +38,8 @@ def read_table(path: Path, encoding: str, rate_hz: float | None) -> Recording:
     with path.open(encoding=encoding, errors=STRAY_BYTES) as file:
         blocks, events = read_blocks(file, path.name)
     recording = Recording([], [new_markers("events", sorted(events))] if events else [], name=path.name)
+    if not encoding.startswith("utf") and encoding not in ("cp1252", locale.getencoding()):
+        recording.warnings.append(f"The code page was guessed to be {encoding}. If labels look wrong, save as UTF-8.")
     errors = []
     for block in blocks:
         try:
@@ -183,7 +186,8 @@ def _texts(column: Column) -> Array:
     parts = []
     for index, numbers in enumerate(column.parts):
         if index in column.texts:
-            parts.append(np.array([cell_text(text) for text in column.texts[index]], object))
+            meant = {text: cell_text(text) for text in set(column.texts[index])}
+            parts.append(np.array([meant[text] for text in column.texts[index]], object))
         else:
             distinct, which = np.unique(numbers, return_inverse=True)
             parts.append(

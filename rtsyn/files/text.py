@@ -129,5 +129,5 @@ def read_text(path: str | Path) -> str:
 
 
 def decode_text(content: bytes) -> str:
-    """A label or marker from its bytes, whatever they are."""
-    return content.decode(errors=STRAY_BYTES)
+    """A label or marker from its bytes, whatever they are. C programs may send their string's terminator along."""
+    return content.decode(errors=STRAY_BYTES).rstrip("\0")

@@ -11,6 +11,7 @@ from rtsyn.files.limits import MAX_RATE_HZ
 _JUMP_S = 0.5  # bursts and jitter move stamps by less
 _MIN_SAMPLES = 10
 _MIN_REGULAR_HZ = 8.0  # cues come more slowly, however evenly
+_APART_S = 10.0  # a marker may well come just before the first sample
 _FOREIGN_CLOCK_S = 3600.0
 _UNIX_TIME_S = 1e9  # 2001; no computer has been running that long
 
@@ -153,4 +154,6 @@ def _describe_foreign_clocks(recording: Recording) -> list[str]:
                 f"Streams {main!r} and {name!r} are {apart_s:.3g} s apart and cannot be aligned: {cause}. "
                 "Have each source stamp its samples with LSL's local_clock()."
             )
+        elif apart_s > _APART_S:
+            remarks.append(f"Streams {main!r} and {name!r} do not overlap in time: they are {apart_s:.3g} s apart.")
     return remarks

@@ -203,6 +203,22 @@ def test_a_last_column_of_class_numbers_needs_no_header(read_bytes):
     assert recording.markers[0].events == [(0, "0"), (6, "1")]
 
 
+def test_a_guessed_code_page_gives_a_warning(read_bytes):
+    recording = read_bytes(("胫骨前肌,股外侧肌\n" + BARE).encode("gbk"), "a.csv", rate_hz=500)
+    assert recording.streams[0].description.labels == ["胫骨前肌", "股外侧肌"]
+    assert "UTF-8" in recording.warnings[0]
+
+
+def test_a_spoiled_first_stamp_costs_only_its_row(read_bytes):
+    (stream,) = read_bytes(stamped("time", ["about 0", *TIMES[1:]]), "a.csv").streams
+    np.testing.assert_allclose(stream.times, TIMES[1:])
+
+
+def test_a_number_that_seldom_rises_is_no_time(read_bytes):
+    with pytest.raises(rtsyn.RtsynError, match="--rate HZ"):
+        read_bytes(stamped("time_point", np.arange(120) // 30), "a.csv")
+
+
 def test_stamps_rounded_to_milliseconds_are_spread_evenly(read_bytes):
     recording = read_bytes("time,a\n" + "".join(f"{n / 2000:.3f},{n % 7}\n" for n in range(4000)), "a.csv")
     assert recording.streams[0].description.rate_hz == 2000

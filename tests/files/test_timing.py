@@ -80,6 +80,11 @@ def test_unix_time_is_diagnosed():
     assert "'emg' seems to use Unix time" in warnings
 
 
+def test_markers_that_miss_the_signal_give_a_warning():
+    _, warnings = checked(np.arange(500) / 100, 100, [new_markers("cues", [Event(500.0, "go")])])
+    assert "do not overlap" in warnings
+
+
 def test_a_pulse_lasts_until_the_next_but_a_held_code_ends():
     times = np.arange(1000) / 100
     pulses, held = np.zeros(1000), np.zeros(1000)

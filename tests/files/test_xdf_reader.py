@@ -105,7 +105,7 @@ def test_markers_of_every_kind_become_text_in_time_order(read_bytes):
         header(1, "text", "Markers", 2, 0, "string"),
         header(2, "codes", "Stim", 1, 0, "int32"),
         header(3, "pairs", "", 2, 0, "float32"),
-        samples(1, [[b"r\xedo", b""], [b"open", b"left"]], [2.0, 1.0]),
+        samples(1, [[b"r\xedo", b""], [b"open\0", b"left"]], [2.0, 1.0]),
         samples(2, np.array([[2**24 + 1]], "<i4"), [1.5]),
         samples(3, np.array([[1, 2]], "<f4"), [1.5]),
     )
