@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtsyn.core.errors import listing
-from rtsyn.core.recording import Recording, Stream, selectors
+from rtsyn.core.recording import Recording, Stream
 from rtsyn.core.streams import Array
 from rtsyn.files.roles import candidate_streams, channel_kinds, signal_columns
+from rtsyn.files.timing import stream_names
 
 _BLOCK_VALUES = 2**20
 _MIN_SAMPLES = 5
@@ -20,7 +21,7 @@ _SMOOTH_SHARE = 0.2  # of the variance, in the steps from sample to sample
 
 def describe_oddities(recording: Recording) -> list[str]:
     """Warnings beyond ``recording.warnings``. Triggers, counters and the like may be flat without one."""
-    names = selectors([stream.description for stream in recording.streams])
+    names = stream_names(recording)
     with np.errstate(all="ignore"):
         return [
             f"Stream {name!r} {remark}"
@@ -34,7 +35,7 @@ def describe_envelopes(recording: Recording) -> list[str]:
     """A warning for each EMG stream that was rectified and smoothed already, since a band-pass would ruin it."""
     descriptions = [stream.description for stream in recording.streams]
     return [
-        f"Stream {selectors(descriptions)[index]!r} looks like envelopes, not raw EMG. "
+        f"Stream {stream_names(recording)[index]!r} looks like envelopes, not raw EMG. "
         "If it is, use --set emg.envelope=given."
         for index in candidate_streams(descriptions, "emg")
         if _looks_like_envelopes(recording.streams[index])

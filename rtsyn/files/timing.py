@@ -1,5 +1,6 @@
 """What time stamps say of a stream: its true rate, its gaps, and the jumps of its clock."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -62,11 +63,21 @@ def find_gaps(times: Array, rate_hz: float) -> tuple[Array, Array]:
 
 def check_timing(recording: Recording) -> None:
     """Replace false rates by measured ones, and warn of all that is odd in the streams' stamps."""
-    names = selectors([stream.description for stream in recording.streams])
-    for name, stream in zip(names, recording.streams, strict=True):
-        remarks = [_settle_rate(stream), *_describe_breaks(stream)]
+    found = [[_settle_rate(stream), *_describe_breaks(stream)] for stream in recording.streams]
+    for name, remarks in zip(stream_names(recording), found, strict=True):
         recording.warnings += [f"Stream {name!r} {remark}" for remark in remarks if remark]
     recording.warnings += _describe_foreign_clocks(recording)
+
+
+def stream_names(recording: Recording) -> list[str]:
+    """Each stream's name as a protocol picks it. Streams that it cannot pick, such as empty ones, go by type."""
+    signals = recording.signals
+    names = dict(zip(map(id, signals), selectors([stream.description for stream in signals]), strict=True))
+    counts = Counter(stream.description.name for stream in recording.streams)
+    for stream in recording.streams:
+        name, kind = stream.description.name, stream.description.type
+        names.setdefault(id(stream), f"{name} ({kind})" if kind and counts[name] > 1 else name)
+    return [names[id(stream)] for stream in recording.streams]
 
 
 def _settle_rate(stream: Stream) -> str:

@@ -29,7 +29,7 @@ PARTS = [samples(1, VALUES[start : start + 10], TIMES[start : start + 10]) for s
         ("minimal", None),
         ("missing-footer", "No footer"),
         ("openbci-gestures", "2868 time stamp"),
-        ("same-names", "'Muse#1' has no samples"),
+        ("same-names", "'Muse (PPG)' has no samples"),
         ("two-amplifiers", None),
         ("wrong-rate", "declares a rate of 250 Hz"),
     ],
@@ -114,6 +114,11 @@ def test_markers_of_every_kind_become_text_in_time_order(read_bytes):
         [(1.5, "16777217")],
         [(1.5, "1,2")],
     ]
+
+
+def test_warnings_number_namesakes_as_protocols_do(read_bytes):
+    content = xdf(*map(header, (1, 2, 3)), samples(2, VALUES, TIMES), samples(3, 0 * VALUES, TIMES))
+    assert "'amp#2' has flat" in describe_oddities(read_bytes(content))[-1]
 
 
 def test_streams_of_0_1_and_2_samples(read_bytes):
