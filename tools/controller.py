@@ -17,6 +17,7 @@ SILENCE_S = 0.2  # rtsyn itself sends rest within 0.15 s, so a longer silence me
 
 
 def drive(values: list[float]) -> None:
+    """Limit the device's speed here: after a halt on silence, the next values may be far from rest."""
     print("drive", *(f"{value:+.3f}" for value in values), flush=True)
 
 

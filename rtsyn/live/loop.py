@@ -20,6 +20,8 @@ from rtsyn.model.model import Model
 
 _Time = TypeVar("_Time", float, Array)
 _UNWATCHED_TICK_S = 0.05
+# A backlog that comes in bursts looks fresh between them, so a recovery is said only once it has lasted.
+_RECOVERED_AFTER_S = 0.25
 
 
 class Snapshot(NamedTuple):
@@ -44,6 +46,7 @@ class _Feed:
     state: State = State.WAITING
     note: str = ""  # the latest that was said of it
     is_foreign: bool = False
+    recovered_at: float = math.inf  # when to say that it is back
 
     def __post_init__(self) -> None:
         self.clock = ClockMap(self.rate_hz)
@@ -129,6 +132,8 @@ class Loop:
             if state is not feed.state:
                 self._change(key, state, now)
             if state is State.RUNNING:
+                if now >= feed.recovered_at:
+                    self._enter(key, state, f"recovered: Stream {feed.source.name!r} is back.")
                 self._step(key, samples, times, now)
             if feed.clock.foreign_s and not feed.is_foreign:
                 feed.is_foreign = True
@@ -192,6 +197,10 @@ class Loop:
             if name == "command" and waited_s > watchdog.limit_s:
                 self._disarm(key)
                 sent.append((name, port.rest(now)))
+            elif name == "command" and port.is_late(chunk):
+                # What is dropped may hold the start of a movement, and the device would jump to the rest of it.
+                self._disarm(key)
+                sent.append((name, port.feed(port.at_rest(chunk.times), now)))
             else:
                 sent.append((name, port.feed(chunk, now)))
         self._slowest_step_s = max(self._slowest_step_s, self._clock() - now)
@@ -212,7 +221,7 @@ class Loop:
         feed = self._feeds[key]
         name = f"Stream {feed.source.name!r}"
         notes = {
-            State.RUNNING: "" if feed.state is State.WAITING else f"recovered: {name} is back.",
+            State.RUNNING: "",
             State.SILENT: f"fault: {name} is silent. Its outputs are at rest until it resumes.",
             State.STALE: f"fault: {name} has a stale backlog, which is skipped. Its outputs are at rest meanwhile.",
             State.WRONG_RATE: (
@@ -225,13 +234,16 @@ class Loop:
         elif state is State.SILENT:
             # No sample need be lost by a short silence, so the filters keep their state.
             self._disarm(key)
+        was_faulty = feed.state is not State.WAITING
         self._enter(key, state, notes[state])
         if state is not State.RUNNING:
             self._send_rest(now)
+        elif was_faulty:
+            feed.recovered_at = now + _RECOVERED_AFTER_S
 
     def _enter(self, key: str, state: State, note: str) -> None:
         feed = self._feeds[key]
-        feed.state = state
+        feed.state, feed.recovered_at = state, math.inf
         running = {name for name, each in self._feeds.items() if each.state is State.RUNNING}
         ports = [(name, port) for name, port in self._publisher.ports.items() if port.output.inputs <= running]
         self._fed_ports = {name: [pair for pair in ports if name in pair[1].output.inputs] for name in self._feeds}

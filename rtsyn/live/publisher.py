@@ -41,10 +41,17 @@ class Port:
     def is_resting(self) -> bool:
         return self.rest_due > -math.inf
 
+    def is_late(self, chunk: Chunk) -> bool:
+        """Whether it starts before what has been sent."""
+        return bool(chunk.times.item(0) <= self._last_time)
+
+    def at_rest(self, times: Array) -> Chunk:
+        return Chunk(self._rest.repeat(len(times), axis=0), times)
+
     def feed(self, chunk: Chunk, now: float) -> Chunk:
         """Send samples with rising stamps. Returns them less those that came too late."""
         self.fed_at, self.rest_due = now, -math.inf
-        if chunk.times.item(0) <= self._last_time:
+        if self.is_late(chunk):
             first = chunk.times.searchsorted(self._last_time, side="right")
             chunk = Chunk(chunk.samples[first:], chunk.times[first:])
         return self._send(chunk)
@@ -61,7 +68,7 @@ class Port:
             last = max(self.rest_due - _REST_TRAIL_S, last + period_s / 2)
             stamps.append(last)
             self.rest_due += period_s
-        return self._send(Chunk(self._rest.repeat(len(stamps), axis=0), np.array(stamps)))
+        return self._send(self.at_rest(np.array(stamps)))
 
     def _send(self, chunk: Chunk) -> Chunk:
         if len(chunk.times):

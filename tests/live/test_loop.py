@@ -114,6 +114,16 @@ def test_after_a_fault_command_waits_for_the_user_to_relax_and_then_keeps_its_sl
         assert np.abs(np.diff(command)).max() <= 0.04 + 1e-9
 
 
+def test_command_moves_from_rest_even_if_its_first_samples_are_too_old_to_be_sent():
+    with bench(model(command=True)) as rig:
+        for count in [10] * 130 + [140] + [10] * 1150:
+            rig.idle(count / 1000)
+            rig.send(count, rig.now - 0.48 - np.arange(count)[::-1] / 1000)
+        command = rig.output("command").samples[:, 0]
+        assert command[-1] == pytest.approx(LIMITS[1])
+        assert np.abs(np.diff(command)).max() <= 0.04 + 1e-9
+
+
 def test_a_hiccup_drops_no_input():
     expected = valid_rows(model().decode(session(*EFFORT))["activations"])
     with bench(model()) as rig:
@@ -143,6 +153,19 @@ def test_a_stale_backlog_is_skipped_and_reported(stamps, count):
         assert rig.output("activations", drained + 0.6).samples[:, -1].all()
         (fault,) = rig.faults()
         assert "backlog" in fault
+
+
+def test_a_backlog_that_comes_in_bursts_is_one_fault_and_one_recovery():
+    with bench(model()) as rig:
+        rig.stream(2.0)
+        rig.loop.snapshot()
+        rig.now += 3.0
+        for _ in range(6):
+            rig.now += 0.02
+            for _ in range(50):
+                rig.send(10)
+        rig.stream(1.0)
+        assert [text.partition(":")[0] for text in rig.loop.snapshot().messages] == ["fault", "recovered"]
 
 
 def test_bursts_with_stamps_that_run_backwards_are_no_fault():
