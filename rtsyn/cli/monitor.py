@@ -22,6 +22,7 @@ def monitor(
     force: ForceFlag = False,
     local: LocalFlag = False,
     child: Annotated[bool, typer.Option("--child", hidden=True)] = False,
+    behind: Annotated[bool, typer.Option("--behind", hidden=True)] = False,
 ) -> None:
     """Watch a running service in a window, from this computer or another.
 
@@ -44,6 +45,6 @@ def monitor(
 
         if child:
             stop_with_parent(stop)
-        show_monitor(name, stop, seconds, screenshot, force)
+        show_monitor(name, stop, seconds, screenshot, force, behind)
     if screenshot:
         say(f"Saved {screenshot}.")

@@ -79,7 +79,9 @@ def run(
         if monitor:
             from rtsyn.ui.monitor.launch import monitor_process
 
-            stack.enter_context(monitor_process(name, report=lambda text: warn([text])))
+            # It opens after the cues' window, and must not hide them or take the key that stops the exercise.
+            options = ["--behind"] if cues and not headless else []
+            stack.enter_context(monitor_process(name, options, report=lambda text: warn([text])))
         if cues:
             stack.enter_context(exercise)
         stack.enter_context(service)

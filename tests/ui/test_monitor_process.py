@@ -38,7 +38,7 @@ def test_without_a_window_the_command_exits_2_and_a_parent_carries_on(cli, monke
 
 
 def test_the_child_ends_in_good_order_with_the_block():
-    with monitor_process(unique("-odd name")) as child:
+    with monitor_process(unique("-odd name"), ["--behind"]) as child:
         assert child.poll() is None
     assert child.returncode == 0
 

@@ -16,9 +16,17 @@ _NICENESS = 5  # where cores are few, the service goes first
 
 
 def show_monitor(
-    prefix: str, stop: threading.Event, seconds: float | None, screenshot: Path | None, force: bool
+    prefix: str,
+    stop: threading.Event,
+    seconds: float | None,
+    screenshot: Path | None,
+    force: bool,
+    behind: bool = False,
 ) -> None:
-    """Until the window is closed, ``stop`` is set or ``seconds`` have passed. The screenshot is of the last moment."""
+    """Until the window is closed, ``stop`` is set or ``seconds`` have passed. The screenshot is of the last moment.
+
+    With ``behind`` it leaves the screen and the keys to a window that is open already.
+    """
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     app = application()
@@ -28,12 +36,16 @@ def show_monitor(
 
     with Feed(prefix) as feed:
         window = MonitorWindow(feed)
+        window.setAttribute(QtCore.Qt.WidgetAttribute.WA_ShowWithoutActivating, behind)
         room = app.primaryScreen().availableSize()
         is_off_screen = app.platformName() == "offscreen"
         if is_off_screen or (room.width() > window.width() and room.height() > window.height() + 40):
             window.show()
         else:
+            window.resize(room)  # a kiosk has no window manager to do it
             window.showMaximized()
+        if behind:
+            window.lower()
         end = time.monotonic() + (math.inf if seconds is None else seconds)
         timer = QtCore.QTimer(timeout=lambda: app.quit() if stop.is_set() or time.monotonic() >= end else None)
         timer.start(_POLL_MS)
