@@ -15,6 +15,7 @@ from rtsyn.model.chain import Context, Node, Signals
 from rtsyn.model.nodes.electrodes import ElectrodeNode
 from rtsyn.model.parts import Electrodes, Filter
 from rtsyn.model.protocol import Mains
+from rtsyn.stages.guards import NO_LIMIT
 from rtsyn.stages.resample import RectifiedMean, Ticker
 
 _LEAST_S = 1.0
@@ -25,7 +26,6 @@ _POWER_RATE_HZ = 30.0
 _STEP_MARGIN = 8.0  # leaves room for efforts several times the calibration's
 _FLAT_S = 0.1
 _MOST_LOST = 0.25  # a channel that is in doubt for more of the calibration than this is left out
-_NO_LIMIT = 1e100
 
 
 class Survey(NamedTuple):
@@ -78,7 +78,7 @@ def survey_electrodes(
             most_step=most_step,
             most_repeats=most_repeats,
             least_range=least_range,
-            peak=np.full(len(channels), _NO_LIMIT),
+            peak=np.full(len(channels), NO_LIMIT),
             quiet=np.zeros(len(channels)),
             filter=design(),
             mains_hz=mains_hz,
@@ -123,7 +123,7 @@ def _raw_limits(session: Session, key: str, channels: list[str], block: int, giv
     usual = np.nan_to_num(np.nanpercentile(np.where(shares < 1, shares, np.nan), 90, axis=0))
     repeats = np.maximum(np.log(1e-9) / np.log(np.clip(usual, 1e-9, 0.999)), max(_FLAT_S / _BLOCK_S * block, 20))
     if not constant.all() and np.median((shares[:, ~constant] == 1).mean(axis=0)) > 0.1:
-        repeats[:] = _NO_LIMIT  # this source sends a constant while the muscles rest
+        repeats[:] = NO_LIMIT  # this source sends a constant while the muscles rest
     resolution = np.nan_to_num(np.min(finest, axis=0), posinf=0.0)
     return _STEP_MARGIN * _lifted(_high(np.array(largest))), repeats, 16 * resolution, constant
 
@@ -142,7 +142,7 @@ def _raw_blocks(session: Session, key: str, channels: list[str], length: int, mo
         columns, gains = session.inputs[key].locate(stream.description, channels)
         for start in range(0, len(stream.times) - length + 1, max(length, total // most)):
             samples = stream.samples[start : start + length, columns] * gains
-            yield np.where(np.abs(samples) < _NO_LIMIT, samples, np.nan)
+            yield np.where(np.abs(samples) < NO_LIMIT, samples, np.nan)
 
 
 class _RmsNode(Node):

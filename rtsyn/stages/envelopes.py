@@ -1,4 +1,7 @@
-"""Envelopes: from filtered EMG at its own rate to one amplitude for each tick. Each starts at the rest level."""
+"""Envelopes: from filtered EMG at its own rate to one amplitude for each tick.
+
+Each starts at the rest level, and does so again after NaN.
+"""
 
 from typing import Protocol
 
@@ -61,7 +64,7 @@ class RmsEnvelope:
 
 
 @kernel
-def _update_beliefs(means: Array, lowest: Array, tables: Array, chances: Array, beliefs: Array) -> None:
+def _update_beliefs(means: Array, lowest: Array, start: Array, tables: Array, chances: Array, beliefs: Array) -> None:
     drift, jump, per_log = chances[0], chances[1], chances[2]
     ratios = tables[_SUBSTEPS + 1]
     weighed = np.empty(_LEVELS)
@@ -69,6 +72,8 @@ def _update_beliefs(means: Array, lowest: Array, tables: Array, chances: Array, 
         belief = beliefs[channel]  # padded by one level at each end
         for row in range(len(means)):
             if np.isnan(means[row, channel]):
+                for index in range(_LEVELS):
+                    belief[index + 1] = index == start[channel]
                 continue
             place = min(np.log(max(means[row, channel] / lowest[channel], 1.0)) * per_log, _LEVELS - 1.0)
             level = int(place)
@@ -116,5 +121,5 @@ class BayesEnvelope:
 
     def process(self, signal: Array, ticks: Array) -> Array:
         levels = self._mean.process(signal, ticks)
-        _update_beliefs(levels, self._lowest, self._tables, self._chances, self._beliefs)
+        _update_beliefs(levels, self._lowest, self._start, self._tables, self._chances, self._beliefs)
         return levels

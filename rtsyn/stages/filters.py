@@ -1,4 +1,7 @@
-"""Causal linear filters. A NaN sample comes out as NaN and leaves its channel's state untouched."""
+"""Causal linear filters. A NaN sample comes out as NaN, and never enters a state.
+
+A filter that has a ``start`` level returns to it there, so that an envelope does not resume an effort that may be over.
+"""
 
 import numpy as np
 
@@ -7,14 +10,14 @@ from rtsyn.core.streams import Array
 
 
 @kernel
-def _run_sections(filtered: Array, sos: Array, unit_state: Array, first: Array, second: Array) -> None:
+def _run_sections(filtered: Array, sos: Array, unit_state: Array, start: Array, first: Array, second: Array) -> None:
     length, width = filtered.shape
     for row in range(length):
         doubtful = False
         for channel in range(width):
             doubtful |= np.isnan(filtered[row, channel] + first[0, channel])
         if doubtful:
-            _step_with_care(filtered, row, sos, unit_state, first, second)
+            _step_with_care(filtered, row, sos, unit_state, start, first, second)
             continue
         # With no branch, and the two states in arrays of their own, the inner loop compiles to vector instructions.
         for section in range(len(sos)):
@@ -27,13 +30,17 @@ def _run_sections(filtered: Array, sos: Array, unit_state: Array, first: Array, 
 
 
 @kernel
-def _step_with_care(values: Array, row: int, sos: Array, unit_state: Array, first: Array, second: Array) -> None:
+def _step_with_care(
+    values: Array, row: int, sos: Array, unit_state: Array, start: Array, first: Array, second: Array
+) -> None:
     """One row in which some channels are NaN, or have not started yet."""
     for channel in range(values.shape[1]):
-        if np.isnan(first[0, channel]):
+        is_missing = np.isnan(values[row, channel])
+        level = start[channel] if is_missing else values[row, channel]
+        if not np.isnan(level) and (is_missing or np.isnan(first[0, channel])):
             for section in range(len(sos)):
-                first[section, channel] = unit_state[section, 0] * values[row, channel]
-                second[section, channel] = unit_state[section, 1] * values[row, channel]
+                first[section, channel] = unit_state[section, 0] * level
+                second[section, channel] = unit_state[section, 1] * level
     for section in range(len(sos)):
         b0, b1, b2, a1, a2 = sos[section, 0], sos[section, 1], sos[section, 2], sos[section, 4], sos[section, 5]
         for channel in range(values.shape[1]):
@@ -61,7 +68,7 @@ class SosFilter:
     def __init__(self, sos: Array, channels: int, start: Array | None = None) -> None:
         self._sos = np.array(sos, dtype=np.float64, order="C")
         self._unit_state = _unit_steady_state(self._sos)
-        self._start = np.full(channels, np.nan) if start is None else start
+        self._start = np.full(channels, np.nan if start is None else start, np.float64)
         self.reset()
 
     def reset(self) -> None:
@@ -69,12 +76,12 @@ class SosFilter:
 
     def process(self, samples: Array) -> Array:
         filtered = samples.astype(np.float64, order="C")
-        _run_sections(filtered, self._sos, self._unit_state, self._first, self._second)
+        _run_sections(filtered, self._sos, self._unit_state, self._start, self._first, self._second)
         return filtered
 
 
 @kernel
-def _run_taps(samples: Array, taps: Array, history: Array, cursor: Array) -> Array:
+def _run_taps(samples: Array, taps: Array, start: Array, history: Array, cursor: Array) -> Array:
     length, width = samples.shape
     size = len(taps)
     filtered = np.zeros((length, width))
@@ -85,7 +92,7 @@ def _run_taps(samples: Array, taps: Array, history: Array, cursor: Array) -> Arr
             value = samples[row, channel]
             if np.isnan(value):
                 filtered[row, channel] = value
-                value = history[previous, channel]
+                value = history[previous, channel] if np.isnan(start[channel]) else start[channel]
             elif np.isnan(history[previous, channel]):
                 for slot in range(size):
                     history[slot, channel] = value
@@ -102,7 +109,7 @@ class FirFilter:
 
     def __init__(self, taps: Array, channels: int, start: Array | None = None) -> None:
         self._taps = np.array(taps, dtype=np.float64)
-        self._start = np.full(channels, np.nan) if start is None else start
+        self._start = np.full(channels, np.nan if start is None else start, np.float64)
         self.reset()
 
     def reset(self) -> None:
@@ -110,7 +117,7 @@ class FirFilter:
         self._cursor = np.zeros(1, np.int64)
 
     def process(self, samples: Array) -> Array:
-        return _run_taps(samples, self._taps, self._history, self._cursor)
+        return _run_taps(samples, self._taps, self._start, self._history, self._cursor)
 
 
 class FilterChain:

@@ -9,7 +9,10 @@ from rtsyn.core.streams import Array
 SETTLING, MISSING, ABSURD, NOISY, CLIPPING, FLAT, RECOVERED = range(1, 8)
 FAULT_NAMES = {MISSING: "not a number", ABSURD: "out of range", NOISY: "noisy", CLIPPING: "clipping", FLAT: "flat"}
 
+NO_LIMIT = 1e100
 SETTLE_S = 0.3  # the mains notches ring for this long after a start or a fault
+_SOUND_PER_SKIPPED = 20  # samples; a channel that misses more than this allows, or three in a row, is at fault
+_LEAST_ZEROS = 3  # fewer channels are all 0 by chance
 _CLIPPED_SHARE = 0.3  # less than this lowers an envelope by under a fifth
 _RAIL_MEMORY_S = 0.5
 _CLIPPING_TIME_S = 0.15
@@ -18,6 +21,23 @@ _REPORT_AFTER_S = 0.25
 _RECOVER_AFTER_S = 2.0
 _LOUD = 3.0**2  # times the calibration's peak power, for a channel that is loud alone
 _LOUDEST = 6.0**2  # the same, for any channel
+
+
+@kernel
+def _is_mostly_there(row: Array, columns: Array) -> bool:
+    missing = 0
+    for column in columns:
+        missing += not np.isfinite(row[column])
+    return 2 * missing < len(columns)
+
+
+@kernel
+def _is_zero_filled(row: Array, columns: Array) -> bool:
+    """Some links send zeros for lost samples. On an offset, their edges would pass for a twitch."""
+    nonzero = 0
+    for column in columns:
+        nonzero += row[column] != 0.0
+    return nonzero == 0 and len(columns) >= _LEAST_ZEROS
 
 
 @kernel
@@ -36,13 +56,28 @@ def _check_samples(
         )
         kept = state[channel]
         previous, anchor, level, repeats, clipped = kept[0], kept[1], kept[2], kept[3], kept[4]
-        high, low, high_age, low_age, anchor_level = kept[5], kept[6], kept[7], kept[8], kept[9]
+        high, low, high_age, low_age, anchor_level, owed = kept[5], kept[6], kept[7], kept[8], kept[9], kept[10]
         for row in range(length):
             value = raw[row, column] * gain
             fault = 0
             if not np.isfinite(value):
-                fault, previous = MISSING, np.nan
+                # A lone hole is too short to change an envelope, so the channel need not settle again after it.
+                if owed <= _SOUND_PER_SKIPPED and previous == previous and _is_mostly_there(raw[row], columns):
+                    owed += _SOUND_PER_SKIPPED
+                else:
+                    fault, previous = MISSING, np.nan
+            elif (
+                value == 0.0
+                and abs(previous) > least_range
+                and most_repeats < NO_LIMIT
+                and (owed > _SOUND_PER_SKIPPED or _is_zero_filled(raw[row], columns))
+            ):
+                if owed <= _SOUND_PER_SKIPPED:
+                    owed += _SOUND_PER_SKIPPED
+                else:
+                    fault = FLAT
             else:
+                owed = max(owed - 1.0, 0.0)
                 step = abs(value - previous)
                 repeats = repeats + 1.0 if step == 0.0 else 0.0
                 on_rail = (value == high or value == low) and high - low > least_range
@@ -64,7 +99,7 @@ def _check_samples(
             clean[row, channel] = np.nan if fault else level
             faults[row, channel] = fault
         kept[0], kept[1], kept[2], kept[3], kept[4] = previous, anchor, level, repeats, clipped
-        kept[5], kept[6], kept[7], kept[8], kept[9] = high, low, high_age, low_age, anchor_level
+        kept[5], kept[6], kept[7], kept[8], kept[9], kept[10] = high, low, high_age, low_age, anchor_level, owed
 
 
 class SampleGuard:
@@ -85,7 +120,7 @@ class SampleGuard:
         self._limits[:, 0] = gains
 
     def reset(self) -> None:
-        self._state = np.zeros((len(self._limits), 10))
+        self._state = np.zeros((len(self._limits), 11))
         self._state[:, [0, 5, 6]] = np.nan, -np.inf, np.inf
 
     def process(self, raw: Array) -> tuple[Array, Array]:

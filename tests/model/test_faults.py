@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import rtsyn
 from tests.subjects import plain, session
 
 RATE_HZ = 1000
@@ -31,6 +32,9 @@ def spoil(samples, times, kind):
     elif kind == "a gap with another offset":
         samples[5000:] += 3000
         times[5000:] += 0.5
+    elif kind.endswith("zeros on an offset"):
+        samples += 300
+        samples[5000 : 5000 + int(kind.split()[0])] = 0
     elif kind == "a stretch of absurd values":
         samples[5000:5050] = 1e30
     else:
@@ -46,6 +50,7 @@ def spoil(samples, times, kind):
         "a jump of the offset",
         "a gap with another offset",
         "a stretch of absurd values",
+        *(f"{count} zeros on an offset" for count in (1, 5, 50, 200)),
         *(f"{where} {value}" for where in ("one", "all") for value in ("nan", "inf", "1e308", "-1e6")),
     ],
 )
@@ -104,3 +109,21 @@ def test_an_effort_three_times_the_calibrations_is_no_fault():
     np.testing.assert_allclose(
         strongest, 3 * np.percentile(model.decode(recording)["activations"].samples[:, :-1], 95, axis=0), rtol=0.15
     )
+
+
+def test_a_channel_that_often_misses_samples_is_left_out(resting):
+    samples = resting[0].copy()
+    samples[5000::10, 3] = np.nan
+    assert run(samples, resting[1])[2].bad_channels()["emg"] == {"TRI": "not a number"}
+
+
+@pytest.mark.parametrize("envelope", ["bayes", "lowpass", "rms"])
+def test_an_effort_that_ended_during_a_fault_does_not_return_with_the_signal(envelope):
+    recording = plain()[0]
+    settings = {"emg.envelope": envelope, "emg.lowpass_hz": 1, "synergies.count": 4, "decoders": {}}
+    stream = recording.streams[0]
+    samples = stream.samples[:6000].astype(float)  # rest, an effort from 2 to 4 s, and rest
+    samples[3500:5000] = np.nan
+    found = rtsyn.calibrate(recording, settings=settings).engine().push("emg", samples, stream.times[:6000])
+    activations = found["activations"].samples
+    assert activations[340, :-1].max() > 0.5 and activations[-1, -1] == 1 and activations[500:, :-1].max() < 0.15
