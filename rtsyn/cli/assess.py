@@ -49,7 +49,6 @@ def assess(
     """FSRI and the structural indices of both limbs, for one visit or several."""
     from rtsyn.core.saving import check_target
     from rtsyn.files.csv_writer import write_csv
-    from rtsyn.files.oddities import describe_envelopes
     from rtsyn.files.read import read
     from rtsyn.fit.assess import assess_visits
     from rtsyn.model.model import load
@@ -66,9 +65,6 @@ def assess(
     recordings = [read(file, rate_hz) for file in files]
     with progress_bars() as progress:
         assessments = assess_visits(recordings, chosen, reference, progress)
-    if chosen.emg.envelope != "given":
-        for assessment, recording in zip(assessments, recordings, strict=True):
-            assessment.warnings.extend(describe_envelopes(recording))
     visits = [assessment.summary() for assessment in assessments]
     figures = [_figures(visit) for visit in visits]
     names = list(dict.fromkeys(name for visit in figures for name in visit))

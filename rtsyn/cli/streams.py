@@ -33,6 +33,8 @@ def streams(
     elif results:
         header = ("Name", "Type", "Channels", "Declared Hz", "Measured Hz", "Signal", "Host", "Source id")
         print_table("LSL streams", header, map(_row, results))
+        if any(check.verdict == "noisy" for result in results for check in result.checks.values()):
+            say("A working muscle looks noisy too: check again while the person relaxes.")
         warn(warning for result in results for warning in result.warnings)
     else:
         reach = "runs on this computer" if local else "is on the same network, and that no firewall blocks LSL"

@@ -11,6 +11,7 @@ from rtsyn.core.streams import Array
 from rtsyn.files.roles import candidate_streams, channel_kinds, signal_columns
 from rtsyn.files.timing import stream_names
 
+ENVELOPES_REMARK = "looks like envelopes, not raw EMG. If it is, use --set emg.envelope=given."
 _BLOCK_VALUES = 2**20
 _MIN_SAMPLES = 5
 _MIN_ENVELOPE_SAMPLES = 50
@@ -33,18 +34,16 @@ def describe_oddities(recording: Recording) -> list[str]:
 
 def describe_envelopes(recording: Recording) -> list[str]:
     """A warning for each EMG stream that was rectified and smoothed already, since a band-pass would ruin it."""
-    descriptions = [stream.description for stream in recording.streams]
+    streams, names = recording.streams, stream_names(recording)
     return [
-        f"Stream {stream_names(recording)[index]!r} looks like envelopes, not raw EMG. "
-        "If it is, use --set emg.envelope=given."
-        for index in candidate_streams(descriptions, "emg")
-        if _looks_like_envelopes(recording.streams[index])
+        f"Stream {names[index]!r} {ENVELOPES_REMARK}"
+        for index in candidate_streams([stream.description for stream in streams], "emg")
+        if looks_like_envelopes(streams[index], signal_columns(streams[index].description, "emg"))
     ]
 
 
-def _looks_like_envelopes(stream: Stream) -> bool:
+def looks_like_envelopes(stream: Stream, columns: list[int]) -> bool:
     """Most channels are smooth, and rise from near zero. Raw EMG on an offset is rough, or stays far from zero."""
-    columns = signal_columns(stream.description, "emg")
     samples = stream.samples[: _BLOCK_VALUES // len(columns), columns].astype(float)
     samples = samples[np.isfinite(samples).all(axis=1)]
     if len(samples) < _MIN_ENVELOPE_SAMPLES:
@@ -66,9 +65,8 @@ def _describe(stream: Stream) -> Iterator[str]:
     varies = high > low
     if (is_flat := is_signal & ~varies).any():
         yield f"has flat or empty channels: {listing(labels[is_flat])}."
-    missing, at_top, flat_count, prints = _scan(stream, high)
-    for group in _copies(samples, prints, is_signal & varies):
-        yield f"has channels that are copies of each other: {listing(labels[group])}. Leave out all but one."
+    missing, at_top, flat_count = _scan(stream, high)
+    yield from describe_copies(stream, np.flatnonzero(is_signal).tolist())
     if (has_missing := is_signal & varies & (missing > 0)).any():
         share = 100 * missing[has_missing].max() / len(samples)
         yield f"has missing values (NaN), up to {share:.2g} % of a channel, in {listing(labels[has_missing])}."
@@ -78,29 +76,32 @@ def _describe(stream: Stream) -> Iterator[str]:
         yield f"has channels that seem clipped at their highest value: {listing(labels[is_clipped])}."
 
 
-def _scan(stream: Stream, high: Array) -> tuple[Array, Array, Array, Array]:
-    """Per channel: missing samples, samples at the top, flat windows, and a fingerprint."""
+def _scan(stream: Stream, high: Array) -> tuple[Array, Array, Array]:
+    """Per channel: missing samples, samples at the top, and flat windows."""
     width = len(high)
     window = max(round(_FLAT_S * stream.description.rate_hz), 20)
     step = max(_BLOCK_VALUES // (width * window), 1) * window
-    missing, at_top, flat_count, prints = np.zeros((4, width))
+    missing, at_top, flat_count = np.zeros((3, width))
     for start in range(0, len(stream.samples), step):
         block = stream.samples[start : start + step]
-        is_finite = np.isfinite(block)
-        missing += len(block) - is_finite.sum(axis=0)
+        missing += len(block) - np.isfinite(block).sum(axis=0)
         at_top += (block == high).sum(axis=0)
         windows = block[: len(block) // window * window].reshape(-1, window, width)
         flat_count += (windows == windows[:, :1]).all(axis=1).sum(axis=0)
-        prints += (np.where(is_finite, block, 0) * np.sqrt(np.arange(1.0, len(block) + 1))[:, None]).sum(axis=0)
-    return missing, at_top, flat_count, prints
+    return missing, at_top, flat_count
 
 
-def _copies(samples: Array, prints: Array, is_candidate: Array) -> Iterator[list[int]]:
+def describe_copies(stream: Stream, columns: list[int]) -> Iterator[str]:
+    """A remark for each group of these channels that hold the same samples, flat ones aside."""
+    samples, labels = stream.samples, stream.description.labels
+    spread = samples[:: samples.size // _BLOCK_VALUES + 1]
     groups = defaultdict(list)
-    for column in np.flatnonzero(is_candidate):
-        groups[prints[column]].append(int(column))
+    for column in columns:
+        if np.fmax.reduce(spread[:, column]) > np.fmin.reduce(spread[:, column]):
+            groups[spread[:, column].tobytes()].append(column)
     for first, *others in groups.values():
         if copies := [
             other for other in others if np.array_equal(samples[:, first], samples[:, other], equal_nan=True)
         ]:
-            yield [first, *copies]
+            group = listing(labels[column] for column in (first, *copies))
+            yield f"has channels that are copies of each other: {group}. Leave out all but one."

@@ -9,6 +9,7 @@ from rtsyn.core.recording import Recording, Stream, selectors
 from rtsyn.core.streams import Array, same_rate
 from rtsyn.files.limits import MAX_RATE_HZ
 
+_HARMLESS_BACK_S = 0.01  # stamps taken as chunks are sent overlap by this much
 _JUMP_S = 0.5  # bursts and jitter move stamps by less
 _MIN_SAMPLES = 10
 _MIN_REGULAR_HZ = 8.0  # cues come more slowly, however evenly
@@ -142,7 +143,7 @@ def _describe_breaks(stream: Stream) -> list[str]:
             f"has a clock that jumps back {np.sum(back_s > _JUMP_S)} time(s), by up to {back_s.max():.4g} s. "
             "Markers may not line up with it."
         )
-    elif len(back_s):
+    elif len(back_s) and back_s.max() > _HARMLESS_BACK_S:
         remarks.append(f"has {len(back_s)} time stamp(s) that run backwards, by up to {1000 * back_s.max():.3g} ms.")
     return remarks
 

@@ -116,7 +116,7 @@ def class_labels(trials: list[Stretch], name: str, window_s: float) -> list[str]
     if single := [label for label, count in counts.items() if count == 1]:
         raise RtsynError(
             f"Decoder {name} has only a single trial of {listing(single)}. Record each class at least twice, "
-            'or leave one out by mapping its marker to "" in cues.map.'
+            'or use cues.map to give markers one label, or "" to leave them out.'
         )
     return sorted(counts, key=lambda label: (label != REST, label))
 

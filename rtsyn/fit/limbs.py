@@ -6,9 +6,10 @@ from sklearn.cluster import KMeans
 from rtsyn.core.cues import MVC, REST
 from rtsyn.core.errors import RtsynError, listing
 from rtsyn.core.streams import Array, Chunk
+from rtsyn.files.oddities import ENVELOPES_REMARK, describe_copies, looks_like_envelopes
 from rtsyn.fit.electrodes import Survey, all_nan_allowed, choose_mains, survey_electrodes
 from rtsyn.fit.filter_design import emg_filter, is_narrowed, smoothing_filter
-from rtsyn.fit.session import Session
+from rtsyn.fit.session import Role, Session
 from rtsyn.model.nodes.limb import baseline_of, limb_nodes
 from rtsyn.model.parts import Limb
 from rtsyn.model.protocol import Protocol
@@ -22,6 +23,9 @@ _LIMB_NAMES = {"emg": "healthy limb", "paretic": "paretic limb"}
 def fit_limbs(session: Session, protocol: Protocol, may_drop: bool = True) -> dict[str, Limb]:
     """A limb for each of the session's roles "emg" and "paretic". A dead channel is left out, with its partner."""
     roles = {role: found for role, found in session.roles.items() if role in _LIMB_NAMES}
+    doubts = _doubts(session, list(roles.values()), protocol)
+    for doubt in doubts:
+        session.note(doubt)
     surveys = {role: _survey(session, *found, protocol) for role, found in roles.items()}
     dead = {label: reason for survey in surveys.values() for label, reason in survey.dead.items()}
     if not dead:
@@ -32,12 +36,26 @@ def fit_limbs(session: Session, protocol: Protocol, may_drop: bool = True) -> di
         whose = " and ".join(_LIMB_NAMES[role] for role in roles if surveys[role].dead) if len(roles) > 1 else "EMG"
         raise RtsynError(
             f"The {whose} is silent on {listing(dead, 20)}: {next(iter(dead.values()))}. "
-            "Check these electrodes, and record again."
+            + (" ".join(doubts) or "Check these electrodes, and record again.")
         )
     session.note_dead(dead, with_partner=len(roles) > 1)
     for key, channels in roles.values():
         session.leave_out(key, [channels[index] for index in lost])
     return fit_limbs(session, protocol)
+
+
+def _doubts(session: Session, limbs: list[Role], protocol: Protocol) -> list[str]:
+    """Signs that the channels are not what the protocol takes them for."""
+    doubts = []
+    for key in dict.fromkeys(limb.input for limb in limbs):
+        stream = session.takes[0].streams[key]
+        labels = [label for limb in limbs if limb.input == key for label in limb.channels]
+        columns = session.inputs[key].locate(stream.description, labels)[0].tolist()
+        remarks = list(describe_copies(stream, columns))
+        if protocol.emg.envelope != "given" and looks_like_envelopes(stream, columns):
+            remarks.append(ENVELOPES_REMARK)
+        doubts += [f"Stream {stream.description.name!r} {remark}" for remark in remarks]
+    return doubts
 
 
 def _survey(session: Session, key: str, channels: list[str], protocol: Protocol) -> Survey:

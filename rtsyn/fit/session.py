@@ -54,6 +54,9 @@ class Session:
             events = cue_events(recording, cues.stream)
             first = min(float(stream.times[0]) for stream in streams.values())
             last = max(float(stream.times[-1]) + 1.0 / stream.description.rate_hz for stream in streams.values())
+            if events and events[0].time >= last:
+                self.note(f"The markers of {recording.name} all come after its signal, and are not used.")
+                events = []
             shift_s = end + _BETWEEN_S - first if self.takes else 0.0
             self.takes.append(Take(recording, streams, shift_s, events))
             self.stretches += [

@@ -53,9 +53,10 @@ def _choose_stream(recording: Recording, source: Source, role: str, section: str
         return streams[found[0]]
     names = selectors(descriptions)
     cause = "several streams that could be" if found else "no stream that looks like"
+    is_eeg_alone = role == "emg" and not found and bool(candidate_streams(descriptions, "eeg"))
     raise RtsynError(
         f"{recording.name} has {cause} {_SIGNALS[role]}: {listing([names[index] for index in found] or names)}. "
-        f"Pick one with --set {section}.stream=NAME."
+        f"Pick one with --set {section}.stream=NAME{', or for EEG use --protocol eeg' * is_eeg_alone}."
     )
 
 

@@ -62,6 +62,8 @@ def _read_document(source: str | Path) -> dict[str, Any]:
         raise RtsynError(
             f"{path} is not valid TOML: {error}. Use straight quotes, decimal points, and / in paths."
         ) from None
+    if not document:
+        raise RtsynError(f"The protocol {path} is empty. Copy a built-in one from calibration/, and edit that.")
     _anchor_paths(document, path.parent)
     return document
 

@@ -165,3 +165,23 @@ def test_the_default_envelope_has_a_quarter_of_the_butterworths_lag_and_no_more_
         for chosen in ({}, envelope.BUTTERWORTH)
     )
     assert (bayes <= [0.25, 1.1] * butterworth).all()
+
+
+def test_scattered_missing_cells_give_nearly_the_result_of_the_whole_signal():
+    recording, model = plain()
+    samples = recording.streams[0].samples
+    holed = altered(recording, np.where(np.random.default_rng(0).random(samples.shape) < 0.002, np.nan, samples))
+    assert worst_cosine(rtsyn.calibrate(holed, settings=NO_DECODER), VirtualSubject().weights) > 0.98
+    found, whole = (model.decode(each)["activations"].samples for each in (holed, recording))
+    assert found[:, -1].mean() > 0.98 and np.abs(found - whole).mean() < 0.01
+
+
+def test_copied_channels_envelopes_and_markers_on_another_clock_are_named():
+    recording, model = plain()
+    stream = recording.streams[0]
+    odd = altered(recording, stream.samples[:, [0, 1, 2, 3, 4, 5, 6, 0]], stream.times - 500)
+    notes = " ".join(rtsyn.calibrate(odd).notes)
+    assert "copies of each other: EDC, ECR" in notes and "all come after its signal" in notes
+    envelopes, times = model.decode(recording)["envelopes"]
+    smooth = altered(recording, envelopes[:, :-1], times, rate_hz=100.0)
+    assert "emg.envelope=given" in " ".join(rtsyn.calibrate(smooth, settings=NO_DECODER).notes)
