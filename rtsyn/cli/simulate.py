@@ -6,10 +6,9 @@ from typing import Annotated
 
 import typer
 
-from rtsyn.cli.common import ForceFlag, LocalFlag, say
+from rtsyn.cli.common import ForceFlag, LocalFlag, ProtocolOption, SetOption, say
 from rtsyn.core.errors import RtsynError, listing
 
-_REPETITIONS, _HOLD_S, _REST_S = 4, 4.0, 3.0
 _LONGEST_FILE_S = 3600.0
 
 
@@ -18,7 +17,8 @@ def simulate(
         Path | None, typer.Option("-o", "--output", metavar="OUT.xdf", help="Write a cued session, and stream nothing.")
     ] = None,
     seconds: Annotated[
-        float | None, typer.Option("--seconds", min=0, help="Stop after this long. A file is otherwise 115 s long.")
+        float | None,
+        typer.Option("--seconds", min=0, help="Stop after this long. A file otherwise holds the protocol's cues."),
     ] = None,
     seed: Annotated[int, typer.Option("--seed", help="Each seed is another person.")] = 0,
     paretic: Annotated[
@@ -30,31 +30,36 @@ def simulate(
     stimulation: Annotated[
         bool, typer.Option("--stimulation", help="Responses to spinal stimulation in place of voluntary EMG.")
     ] = False,
+    protocol: ProtocolOption = None,
+    settings: SetOption = None,
     force: ForceFlag = False,
     local: LocalFlag = False,
 ) -> None:
-    """Be a virtual subject and amplifier. Live, it follows the cues of a calibration, or else cues itself."""
-    from rtsyn.core.cues import plan_session
+    """Be a virtual subject and amplifier. Live, it follows the cues of a calibration, or else the protocol's."""
     from rtsyn.core.saving import check_target
     from rtsyn.files.xdf_writer import write_xdf
     from rtsyn.live.lsl import keep_local
+    from rtsyn.live.session.plan import as_led, plan_of
     from rtsyn.live.simulator import simulate_live
     from rtsyn.live.stopping import stop_on_signals
+    from rtsyn.model.protocol_file import load_protocol, parse_settings
     from rtsyn.sim.eeg import Eeg
     from rtsyn.sim.paretic import Impairment
     from rtsyn.sim.session import record_session
     from rtsyn.sim.stimulation import Stimulation
     from rtsyn.sim.subject import VirtualSubject
 
+    led = as_led(load_protocol(protocol, {"seed": seed} | parse_settings(settings)))
     subject = VirtualSubject(
         seed=seed,
+        tasks=led.cues.tasks,
         paretic=None if paretic is None else Impairment.of_severity(paretic),
         motion=motion,
         eeg=Eeg() if eeg else None,
         stimulation=Stimulation() if stimulation else None,
     )
     streams = listing(f"{d.name!r} ({len(d.channels)} channels, {d.rate_hz:g} Hz)" for d in subject.descriptions)
-    plan = plan_session(subject.tasks, _REPETITIONS, _HOLD_S, _REST_S, seed)
+    plan = plan_of(led)
     if output is None:
         if local:
             keep_local()
@@ -69,8 +74,10 @@ def simulate(
     if seconds is not None:
         if not 0 < seconds <= _LONGEST_FILE_S:
             raise RtsynError(f"--seconds is {seconds:g}. For a file, give more than 0 and at most {_LONGEST_FILE_S:g}.")
-        repetitions = math.ceil(seconds / (len(subject.tasks) * (_HOLD_S + _REST_S)))
-        plan = plan_session(subject.tasks, repetitions, _HOLD_S, _REST_S, seed)
+        repetitions = math.ceil(seconds / (len(subject.tasks) * (led.cues.hold_s + led.cues.rest_s)))
+        plan = plan_of(led.model_copy(update={"cues": led.cues.model_copy(update={"repetitions": repetitions})}))
         plan = [stretch._replace(end=min(stretch.end, seconds)) for stretch in plan if stretch.start < seconds]
+    elif plan[-1].end > _LONGEST_FILE_S:
+        raise RtsynError(f"The cues last over {_LONGEST_FILE_S:g} s. Lower cues.repetitions, or give --seconds.")
     write_xdf(output, record_session(subject, plan), force)
     say(f"Saved {output}: {plan[-1].end:g} s of simulated {streams}, with cues for {listing(subject.tasks)} and rest.")

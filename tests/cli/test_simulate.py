@@ -27,7 +27,16 @@ def test_the_flags_shape_the_subject(cli, tmp_path):
     assert (simulated("--stimulation")["emg"] != plain).any()
 
 
-@pytest.mark.parametrize("options", [["--paretic", 2], ["--seconds", 0], ["--seed", -1], ["-o", "a.csv"]])
+def test_a_protocol_gives_the_tasks_and_their_timing(cli, tmp_path):
+    assert cli("simulate", "-o", tmp_path / "a.xdf", "--protocol", "reach-eeg", "--set", "cues.repetitions=1").code == 0
+    events = rtsyn.read(tmp_path / "a.xdf").markers[0].events
+    assert sorted(event.text for event in events[1::2]) == ["down", "left", "right", "up"]
+    np.testing.assert_allclose(np.diff([event.time for event in events]), [2.5, 1.5] * 4)
+
+
+@pytest.mark.parametrize(
+    "options", [["--set", "cues.repetitions=1000"], ["--paretic", 2], ["--seconds", 0], ["--seed", -1], ["-o", "a.csv"]]
+)
 def test_bad_settings_are_refused(cli, tmp_path, monkeypatch, options):
     monkeypatch.chdir(tmp_path)
     assert cli("simulate", "-o", "a.xdf", *options).code == 2
