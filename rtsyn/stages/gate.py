@@ -5,7 +5,7 @@ import numpy as np
 from rtsyn.core.kernel import kernel
 from rtsyn.core.streams import Array
 
-_LARGEST = 1e30  # outlets carry float32
+_LARGEST = 1e30  # OSC carries float32
 
 
 @kernel

@@ -59,8 +59,13 @@ def _check_samples(
         high, low, high_age, low_age, anchor_level, owed = kept[5], kept[6], kept[7], kept[8], kept[9], kept[10]
         for row in range(length):
             value = raw[row, column] * gain
-            fault = 0
-            if not np.isfinite(value):
+            fault, step = 0, abs(value - previous)
+            is_ordinary = (low < value) & (value < high) & (value != 0.0) & (step > 0.0) & (step <= most_step)
+            if is_ordinary & (max(high_age, low_age) <= memory) & (clipped + owed <= 1e-6):
+                # What the last branch would do, in a third of the time.
+                previous, level = value, anchor_level + (value - anchor)
+                repeats, high_age, low_age = 0.0, high_age + 1.0, low_age + 1.0
+            elif not np.isfinite(value):
                 # A lone hole is too short to change an envelope, so the channel need not settle again after it.
                 if owed <= _SOUND_PER_SKIPPED and previous == previous and _is_mostly_there(raw[row], columns):
                     owed += _SOUND_PER_SKIPPED
@@ -78,7 +83,6 @@ def _check_samples(
                     fault = FLAT
             else:
                 owed = max(owed - 1.0, 0.0)
-                step = abs(value - previous)
                 repeats = repeats + 1.0 if step == 0.0 else 0.0
                 on_rail = (value == high or value == low) and high - low > least_range
                 if on_rail or clipped > 1e-6:
