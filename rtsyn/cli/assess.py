@@ -79,7 +79,7 @@ def assess(
         write_csv(csv, ["recording", "baseline", *names], rows, force)
     written = None if no_report else _write_report(report, files[-1], assessments, recordings, force)
     if as_json:
-        print_json({**visits[-1], "visits": visits, "change": change, "report": written and str(written)})
+        print_json({**visits[-1], "visits": visits, "changes": change, "report": written and str(written)})
         return
     print_pairs(visits[0]["pairs"])
     header = ["", *(visit["recording"] for visit in visits), *["change"] * bool(change)]
@@ -123,7 +123,7 @@ def _figures(visit: dict[str, Any]) -> dict[str, Any]:
         **{f"fsri task {task}": index for task, index in fsri["tasks"].items()},
         **{f"fsri S{number}": index for number, index in enumerate(fsri["synergies"], start=1)},
         **{name: visit[name] for name in ("preservation", "merging", "fractionation")},
-        **{f"{name} by chance": index for name, index in (visit["structure_by_chance"] or {}).items()},
+        **{f"{name} by chance": index for name, index in (visit["chance"] or {}).items()},
         **{f"{limb} synergies": count for limb, count in visit["counts"].items()},
         "trials kept": visit["trials"],
         "trials dropped": len(visit["dropped"]),

@@ -67,7 +67,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
 def _cell(value: object) -> str:
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return "–"
-    return f"{value:.3g}" if isinstance(value, float) and abs(value) < 100 else str(value)
+    return format(value, ".3g" if abs(value) < 100 else ".0f") if isinstance(value, float) else str(value)
 
 
 @contextmanager

@@ -15,8 +15,9 @@ __all__ = ["parse_number", "read_records"]
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "std")
 
 
-def read_records(path: str | Path) -> list[dict[str, str]]:
-    """One mapping from column name to stripped cell for each row. Titles, blank rows, totals and notes are left out."""
+def read_records(path: str | Path, has_footer: bool = True) -> list[dict[str, str]]:
+    """One mapping from column name to stripped cell for each row. Titles and blank rows are left out, and with
+    ``has_footer`` the totals and notes at the end."""
     rows = _read_rows(Path(path))
     filled = [sum(map(bool, row)) for row in rows]
     if len(rows) < 2:
@@ -30,7 +31,9 @@ def read_records(path: str | Path) -> list[dict[str, str]]:
     body = [row for row in rows[start + 1 :] if row != header]
     if body and not body[0][0] and all(cell.casefold() in MISSING or cell[0] in "([" for cell in body[0]):
         del body[0]  # units
-    while body and ((usual > 2 and len(body[-1]) == 1) or body[-1][0].casefold().rstrip(":") in _SUMMARIES):
+    while (
+        has_footer and body and ((usual > 2 and len(body[-1]) == 1) or body[-1][0].casefold().rstrip(":") in _SUMMARIES)
+    ):
         body.pop()
     for row in body:
         if len(row) > len(header):

@@ -86,13 +86,8 @@ def xml_text(text: str) -> str:
     return _NOT_XML.sub("\ufffd", text)
 
 
-def parse_description(xml: str | bytes) -> tuple[StreamDescription, Array | None]:
-    """A stream's description, and each channel's scaling factor where an integer stream states any."""
-    return describe(parse_xml(xml))
-
-
 def describe(root: Element) -> tuple[StreamDescription, Array | None]:
-    """The same as ``parse_description``, from the tree."""
+    """A stream's description, and each channel's scaling factor where an integer stream states any."""
     name = root.findtext("name") or ""
     count = _number(root, "channel_count", 0.0)
     rate_hz = max(_number(root, "nominal_srate", 0.0), 0.0)

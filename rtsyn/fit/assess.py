@@ -19,6 +19,7 @@ from rtsyn.fit.sources import select_again, select_limbs
 from rtsyn.fit.synergies import assessed_trials, factorise
 from rtsyn.fit.trials import Trial, limb_samples
 from rtsyn.methods.fsri import mean_products, overall_index, synergy_indices
+from rtsyn.methods.rank import largest_rank
 from rtsyn.methods.structure import MOST_PARETIC, Indices, Structure, compare_limbs, shuffled_indices
 from rtsyn.model.limb_pair import LimbPair, Recruitment
 from rtsyn.model.model import Model
@@ -56,7 +57,7 @@ class Assessment:
             "fsri": self.fsri,
             "baseline": reference.protocol.emg.baseline,
             **(self.structure.indices._asdict() if self.structure else dict.fromkeys(Indices._fields)),
-            "structure_by_chance": self.chance._asdict() if self.chance else None,
+            "chance": self.chance._asdict() if self.chance else None,
             "counts": {
                 "reference": len(reference.muscles()[1].weights),
                 "healthy": len(self.healthy.weights),
@@ -146,7 +147,7 @@ def _paretic_synergies(
     if not len(samples) or not (np.percentile(samples, 98, axis=0) > clear).any():
         return None
     settings = protocol.synergies
-    most = min(settings.max_count or -(-3 * samples.shape[1] // 4), MOST_PARETIC)
+    most = min(largest_rank(samples.shape[1], settings.max_count), MOST_PARETIC)
     # A fixed count is the healthy limb's: with it the paretic limb could neither merge nor split.
     count = settings.count if isinstance(settings.count, str) else "vaf"
     return factorise(samples, groups, limb, _with_synergies(protocol, count=count, max_count=most), progress)[0]

@@ -43,7 +43,7 @@ def bind_commands(session: Session, model: Fitted, earlier: Fitted | None) -> di
             output = model.outputs[source]
             for wanted, weight in weights.items():
                 written, when_class = f"{source}.{wanted}", None
-                if source in ("activations", "paretic"):
+                if _has_synergy_numbers(model, source) and written != "fsri.fsri":
                     channel = kept.get(written) or _synergy(
                         session, model, signals["activations"], written, earlier is not None
                     )
@@ -58,6 +58,12 @@ def bind_commands(session: Session, model: Fitted, earlier: Fitted | None) -> di
         _check_distinct(name, terms)
         commands[name] = terms
     return commands
+
+
+def _has_synergy_numbers(model: Fitted, output: str) -> bool:
+    if output in model.decoders:
+        return model.protocol.decoders[output].target == "activations"
+    return output in ("activations", "paretic", "fsri")
 
 
 def _synergy(session: Session, model: Fitted, activations: Chunk, written: str, numbers_allowed: bool) -> str:

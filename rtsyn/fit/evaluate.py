@@ -13,7 +13,7 @@ from rtsyn.fit.classes import class_score
 from rtsyn.fit.lags import lag_data
 from rtsyn.fit.session import Session
 from rtsyn.methods.fit_measures import r2, vaf
-from rtsyn.methods.lag_validation import correlations
+from rtsyn.methods.lag_validation import chance_correlations, correlations
 from rtsyn.model.chain import Signals
 from rtsyn.model.model import Model
 from rtsyn.model.parts import ClassDecoder
@@ -46,15 +46,14 @@ def _score_synergies(model: Model, signals: Signals) -> dict[str, float] | None:
         return None
     synergies = model.muscles()[1]
     envelopes, activations = signals["envelopes"].samples, signals["activations"].samples
-    sound = np.isfinite(envelopes).all(axis=1) & np.isfinite(activations).all(axis=1)
+    sound, reconstruction = synergies.reconstruction(envelopes, activations)
     fit = {
         "valid_share": float(np.isfinite(activations[:, 0]).mean()) if len(activations) else 0.0,
         "calibration_r2": synergies.r2,
     }
-    if not sound.any() or synergies.delays_s is not None:
+    if not len(sound) or synergies.delays_s is not None:
         return fit
-    reconstruction = (activations[sound] * synergies.strong) @ synergies.weights
-    return {"r2": r2(envelopes[sound], reconstruction), "vaf": vaf(envelopes[sound], reconstruction), **fit}
+    return {"r2": r2(sound, reconstruction), "vaf": vaf(sound, reconstruction), **fit}
 
 
 def _score_classes(session: Session, output: Chunk, decoder: ClassDecoder, epochs: bool) -> dict[str, Any]:
@@ -114,14 +113,17 @@ def _share(flags: Array) -> float | None:
 
 def _score_lags(session: Session, model: Model, name: str, output: Chunk) -> dict[str, Any]:
     data = lag_data(session, model, name)
-    known = np.isfinite(output.samples + data.targets).all(axis=1)
+    groups = session.groups(output.times)
+    known = np.isfinite(output.samples + data.targets).all(axis=1) & (groups >= 0)
     if known.sum() < 2:
         raise RtsynError("its targets do not overlap its input in time.")
-    r, r_squared = correlations(data.targets[known], output.samples[known])
+    targets, decoded = data.targets[known], output.samples[known]
+    r, r_squared = correlations(targets, decoded)
     return {
         "kind": "lag",
         "targets": [channel.label for channel in data.channels],
         "r": r.tolist(),
         "r2": r_squared.tolist(),
-        "chance_r": model.decoders[name].score.model_dump()["chance_r"],
+        "chance_r": chance_correlations(targets, decoded, groups[known], seed=model.protocol.seed).tolist(),
+        "valid_share": float(np.isfinite(output.samples[groups >= 0, 0]).mean()),
     }

@@ -65,14 +65,11 @@ class Excerpt(NamedTuple):
     qualities: dict[str, Quality]
 
     def reconstruction(self, model: Model) -> tuple[Array, Array]:
-        """The sound envelopes, and what synergies without delays make of them."""
         envelopes, activations = (
             np.concatenate([piece.signals[name].samples for piece in self.pieces if name in piece.signals])
             for name in ("envelopes", "activations")
         )
-        sound = np.isfinite(envelopes).all(axis=1) & np.isfinite(activations).all(axis=1)
-        _, synergies = model.muscles()
-        return envelopes[sound], (activations[sound] * synergies.strong) @ synergies.weights
+        return model.muscles()[1].reconstruction(envelopes, activations)
 
 
 def take_excerpt(model: Model, recordings: Sequence[Recording]) -> Excerpt:

@@ -13,6 +13,7 @@ from rtsyn.model.inputs import find_streams
 from rtsyn.model.protocol import Eeg, Paretic, Protocol, Source
 
 _SIDES = {"left": "left|lt|l", "right": "right|rt|r"}
+_OTHER_SIDE = {"left": "right", "right": "left"}
 _SIGNALS = {"emg": "EMG", "eeg": "EEG", "motion": "motion or force"}
 
 
@@ -130,6 +131,7 @@ def select_limbs(recording: Recording, protocol: Protocol) -> dict[str, Selectio
     elif healthy.stream is paretic.stream and not emg.channels:
         healthy = Selection(healthy.stream, [label for label in healthy.channels if label not in paretic.channels])
     _check_pairs(healthy, paretic)
+    _check_side(paretic.channels, settings.side)
     return {"emg": healthy, "paretic": paretic}
 
 
@@ -155,6 +157,8 @@ def select_again(recording: Recording, protocol: Protocol, earlier: Fitted) -> d
         selections[role] = Selection(stream, [stream.description.labels[column] for column in columns])
     if protocol.paretic and "paretic" not in selections:
         raise RtsynError("The earlier model has no paretic limb. Calibrate afresh with the protocol bilateral.")
+    if protocol.paretic and earlier.protocol.paretic:
+        _check_side(selections["paretic"].channels, protocol.paretic.side, earlier.protocol.paretic.side)
     return selections
 
 
@@ -192,7 +196,7 @@ def _by_muscle(labels: list[str], side: str) -> dict[str, str]:
 def _pair_by_side(
     healthy: Selection, paretic: Selection, side: str, healthy_named: bool, paretic_named: bool
 ) -> tuple[Selection, Selection]:
-    other = "left" if side == "right" else "right"
+    other = _OTHER_SIDE[side]
     sound, weak = _by_muscle(healthy.channels, other), _by_muscle(paretic.channels, side)
     if not sound and not weak:
         # RBIC and LBIC: a bare first letter is a side only if every label then has its partner.
@@ -223,6 +227,15 @@ def _pair_by_side(
     return Selection(healthy.stream, list(sound.values())), Selection(
         paretic.stream, [weak[muscle] for muscle in sound]
     )
+
+
+def _check_side(paretic: list[str], side: str | None, earlier_side: str | None = None) -> None:
+    """Where a list or an earlier model has chosen the channels, the side must not contradict it."""
+    if side and (earlier_side == _OTHER_SIDE[side] or all(_muscle(label, _OTHER_SIDE[side]) for label in paretic)):
+        raise RtsynError(
+            f"paretic.side is {side}, but the protocol or earlier model has {listing(paretic)} as the paretic limb. "
+            "Correct the side, or start afresh without those channels."
+        )
 
 
 def _check_pairs(healthy: Selection, paretic: Selection) -> None:

@@ -83,6 +83,8 @@ def envelope_samples(session: Session, limb: Limb, protocol: Protocol) -> tuple[
     groups = session.groups(times)
     rows = np.flatnonzero((groups >= 0) & np.isfinite(samples).all(axis=1))
     if protocol.synergies.method == "shift":
+        if len(rows) > _MOST_SHIFT_S * limb.rate_hz:
+            session.note(f"Synergies with delays are fitted on the first {_MOST_SHIFT_S / 60:g} minutes of signal.")
         rows = rows[: round(_MOST_SHIFT_S * limb.rate_hz)]
     else:
         step = round(limb.rate_hz / _fit_rate_hz(session, limb, protocol.synergies.rate_hz))

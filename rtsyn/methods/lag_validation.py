@@ -9,6 +9,7 @@ from rtsyn.methods.lag_regression import LaggedSeries, RidgeFit, contiguous_fold
 
 # Shuffles × targets that are solved at once, which bounds the memory.
 _BATCH_COLUMNS = 1024
+_MOST_CHANCE_ROWS = 5000
 
 
 class LagScores(NamedTuple):
@@ -80,6 +81,21 @@ def correlations(targets: np.ndarray, predictions: np.ndarray) -> tuple[np.ndarr
     spread = (truth**2).sum(axis=0)
     r = _ratio((truth * guess).sum(axis=0), np.sqrt(spread * (guess**2).sum(axis=0)))
     return r, _ratio(spread - ((targets - predictions) ** 2).sum(axis=0), spread)
+
+
+def chance_correlations(
+    targets: np.ndarray, predictions: np.ndarray, trials: np.ndarray, shuffles: int = 1000, seed: int = 0
+) -> np.ndarray:
+    """As ``chance_r``, for predictions that are not fitted again. NaN where there is no other trial."""
+    if len(np.unique(trials)) < 2:
+        return np.full(targets.shape[1], np.nan)
+    rows = np.arange(len(trials))
+    shuffler, kept = _TrialShuffler(rows, trials, seed), rows[:: len(rows) // _MOST_CHANCE_ROWS + 1]
+    by_chance = [
+        correlations(targets[shuffler.partner_rows(kept, shuffler.draw(1))[:, 0]], predictions[kept])[0]
+        for _ in range(shuffles)
+    ]
+    return np.maximum(np.percentile(by_chance, 95, axis=0), 0)
 
 
 def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:

@@ -140,6 +140,11 @@ class SynergySet(Part):
     def labels(self) -> list[str]:
         return [f"S{number}" for number in range(1, len(self.weights) + 1)]
 
+    def reconstruction(self, envelopes: Array, activations: Array) -> tuple[Array, Array]:
+        """The sound rows of the envelopes, and what these activations make of them, delays aside."""
+        sound = np.isfinite(envelopes).all(axis=1) & np.isfinite(activations).all(axis=1)
+        return envelopes[sound], (activations[sound] * self.strong) @ self.weights
+
 
 class Cap(Part):
     """From EEG to signals for decoders. ``electrodes`` ends with the ``eog`` channels.

@@ -1,6 +1,7 @@
 """Protocols by name or path, with single settings changed."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -13,6 +14,7 @@ from rtsyn.files.text import read_text
 from rtsyn.model.protocol import Protocol
 
 DEFAULT_PROTOCOL = "myocontrol"
+_KEY_PART = re.compile(r""""[^"]*"|'[^']*'|[^.]+""")  # a quoted part may hold dots
 _PACKAGE = Path(__file__).parents[1]
 # The wheel carries the protocols inside the package; a checkout has them beside it.
 _BUILT_IN = _PACKAGE / "calibration" if (_PACKAGE / "calibration").is_dir() else _PACKAGE.parent / "calibration"
@@ -28,7 +30,8 @@ def load_protocol(source: str | Path | Protocol | None = None, settings: Mapping
         document = source.model_dump(mode="json", exclude_none=True)
     else:
         document = _read_document(source or DEFAULT_PROTOCOL)
-    for key, value in (settings or {}).items():
+    # The rule first, since changing it drops the protocol's threshold, but must not drop the user's.
+    for key, value in sorted((settings or {}).items(), key=lambda setting: setting[0] != "synergies.count"):
         _apply(document, key, value)
     try:
         return Protocol.model_validate(document)
@@ -79,7 +82,7 @@ def _anchor_paths(document: dict[str, Any], folder: Path) -> None:
 
 
 def _apply(document: dict[str, Any], key: str, value: Any) -> None:
-    *sections, last = key.split(".")
+    *sections, last = [part.strip().strip("\"'") for part in _KEY_PART.findall(key)] or [key]
     table = document
     for section in sections:
         table = table.setdefault(section, {})

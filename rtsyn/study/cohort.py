@@ -7,19 +7,13 @@ import numpy as np
 from rtsyn.core.errors import RtsynError, listing
 from rtsyn.core.streams import Array
 from rtsyn.fit.electrodes import all_nan_allowed
-from rtsyn.methods.statistics import (
-    differences,
-    false_discovery_rates,
-    group_effect,
-    paired_change,
-    rank_correlation,
-)
+from rtsyn.methods.statistics import differences, group_effect, paired_change, rank_correlation
 from rtsyn.methods.structure import Indices, cluster_synergies
 from rtsyn.model.protocol import Protocol
 from rtsyn.study.cohort_page import present_cohort
 from rtsyn.study.cohort_visits import Cohort, Subject, Visit, assess_cohort
 from rtsyn.study.jobs import Document, Runner
-from rtsyn.study.result import Study, of_commonest_montage, troubles
+from rtsyn.study.result import Study, of_commonest_montage, troubles, with_q
 
 
 def cohort_study(cohort: Cohort, protocol: Protocol, rate_hz: float | None, runner: Runner) -> Study:
@@ -44,12 +38,12 @@ def cohort_study(cohort: Cohort, protocol: Protocol, rate_hz: float | None, runn
     document = {
         "study": "cohort",
         "subjects": len(subjects),
-        "scores": cohort.scores,
-        "features": features,
+        "score_names": cohort.scores,
+        "feature_names": features,
         "healthy_count": healthy_count,
         "baseline": protocol.emg.baseline if assessed else None,
-        "changes": _with_q({name: _change(first[name], last[name]) for name in names}),
-        "groups": _with_q({name: _by_group(first[name], last[name], groups) for name in names if grouped}),
+        "changes": _corrected({name: _change(first[name], last[name]) for name in names}),
+        "groups": _corrected({name: _by_group(first[name], last[name], groups) for name in names if grouped}),
         "correlations": _correlations(first, last, features, cohort.scores),
         "clusters": _clusters(subjects, notes) if assessed else {},
         "visits": [
@@ -87,7 +81,7 @@ def _features(assessment: Document) -> dict[str, float | None]:
         "fsri": assessment["fsri"]["global"],
         **{name: assessment[name] for name in Indices._fields},
         "paretic synergies": assessment["counts"]["paretic"],
-        **{f"fsri {task}": index for task, index in assessment["fsri"]["tasks"].items()},
+        **{f"fsri task {task}": index for task, index in assessment["fsri"]["tasks"].items()},
     }
 
 
@@ -114,9 +108,8 @@ def _by_group(first: Array, last: Array, groups: Array) -> Document:
     return group_effect(first[named], last[named], groups[named])._asdict() | {"within": within}
 
 
-def _with_q(tests: dict[str, Document]) -> dict[str, Document]:
-    rates = false_discovery_rates([test["p"] for test in tests.values()])
-    return {name: test | {"q": q} for (name, test), q in zip(tests.items(), rates, strict=True)}
+def _corrected(tests: dict[str, Document]) -> dict[str, Document]:
+    return dict(zip(tests, with_q(list(tests.values())), strict=True))
 
 
 def _correlations(
@@ -129,7 +122,7 @@ def _correlations(
             for score in scores:
                 _, rho, p, count = rank_correlation(values[feature], values[score])
                 found.append({"of": kind, "feature": feature, "score": score, "rho": rho, "p": p, "n": count})
-    return [row | {"q": q} for row, q in zip(found, false_discovery_rates([row["p"] for row in found]), strict=True)]
+    return with_q(found)
 
 
 def _clusters(subjects: list[Subject], notes: list[str]) -> Document:
@@ -157,7 +150,7 @@ def _clusters(subjects: list[Subject], notes: list[str]) -> Document:
                 "count": len(centres),
                 "silhouette": silhouette,
                 "shuffled_silhouette": cluster_synergies(shuffled).silhouette,
-                "muscles": muscles if len(set(muscles)) == len(muscles) and all(muscles) else list(pairs),
+                "channels": muscles if len(set(muscles)) == len(muscles) and all(muscles) else list(pairs),
                 "centres": centres.tolist(),
                 "members": [row | {"cluster": int(label) + 1} for row, label in zip(members, labels, strict=True)],
             }

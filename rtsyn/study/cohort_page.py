@@ -17,7 +17,7 @@ _MOST_SCORES = 8  # that get figures of their own
 def present_cohort(document: Document, first: dict[str, Array], last: dict[str, Array], groups: Array) -> Study:
     """``first`` and ``last`` hold each measure's value for each subject."""
     tables = {name: table for name, table in _tables(document).items() if table.rows}
-    shown = [*document["scores"][:_MOST_SCORES], *document["features"][:1]]
+    shown = [*document["score_names"][:_MOST_SCORES], *document["feature_names"][:1]]
     sections = [Section("Changes", items=[tables["changes"], *(_courses(n, first[n], last[n], groups) for n in shown)])]
     if "groups" in tables:
         sections.append(Section("Groups", items=[tables["groups"]]))
@@ -28,7 +28,9 @@ def present_cohort(document: Document, first: dict[str, Array], last: dict[str, 
     if document["clusters"]:
         clusters = [_cluster_weights(limb, found) for limb, found in document["clusters"].items()]
         sections.append(Section("Clusters of synergies", "Ward's clusters of all visits' synergies.", clusters))
-    sections.append(Section("Visits", items=[_visits(document, [*document["scores"], *document["features"][:5]])]))
+    sections.append(
+        Section("Visits", items=[_visits(document, [*document["score_names"], *document["feature_names"][:5]])])
+    )
     facts = {"subjects": str(document["subjects"]), "visits": str(len(document["visits"]))}
     if document["healthy_count"]:
         facts["recordings assessed"] = str(sum(bool(visit["assessment"]) for visit in document["visits"]))
@@ -103,7 +105,7 @@ def _indices(document: Document) -> Table:
         fsri = [_mean(visit["fsri"][key] for visit in found) for key in ("global", "out_of_step")]
         rows.append([session, len(found), "fsri", *fsri])
         for name in _INDICES:
-            chance = _mean((visit["structure_by_chance"] or {}).get(name) for visit in found)
+            chance = _mean((visit["chance"] or {}).get(name) for visit in found)
             rows.append([session, len(found), name, _mean(visit[name] for visit in found), chance])
     return Table(
         f"Synergy indices (baseline = {str(document['baseline']).lower()})",
@@ -130,7 +132,7 @@ def _courses(name: str, first: Array, last: Array, groups: Array) -> Lines:
 
 
 def _correlations(document: Document, first: dict[str, Array], last: dict[str, Array], groups: Array) -> list[Figure]:
-    features, scores = document["features"], document["scores"]
+    features, scores = document["feature_names"], document["score_names"]
     figures: list[Figure] = []
     for kind, values in (("first visit", first), ("change", {name: last[name] - first[name] for name in first})):
         rows = {(row["feature"], row["score"]): row for row in document["correlations"] if row["of"] == kind}
@@ -156,7 +158,7 @@ def _cluster_weights(limb: str, found: Document) -> Weights:
     return Weights(
         f"Clusters of the {limb} limb",
         [f"C{number} (n = {size})" for number, size in enumerate(sizes, start=1)],
-        found["muscles"],
+        found["channels"],
         {"mean": found["centres"]},
         caption=f"Silhouette: {own}. With the muscles shuffled: {shuffled}.",
     )

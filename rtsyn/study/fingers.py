@@ -6,25 +6,26 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsyn.core.cues import cue_events, cue_label
 from rtsyn.core.errors import RtsynError, listing
 from rtsyn.core.progress import no_progress
 from rtsyn.files.read import read
 from rtsyn.files.records import read_records
 from rtsyn.fit.calibrate import fit_signals
 from rtsyn.fit.eeg_classes import fit_eeg_classes
-from rtsyn.methods.statistics import above_chance_p, accuracy_difference_p, false_discovery_rates
+from rtsyn.methods.statistics import above_chance_p, accuracy_difference_p
 from rtsyn.model.protocol import Protocol
 from rtsyn.model.protocol_file import load_protocol
 from rtsyn.study.fingers_page import present_fingers
 from rtsyn.study.jobs import Document, Job, Runner
-from rtsyn.study.result import Study, by_name, troubles
+from rtsyn.study.result import Study, by_name, troubles, with_q
 
 _COMPONENTS = 20  # where the protocol has none
 
 
 def read_labellings(path: Path) -> dict[str, dict[str, str]]:
     """For each column beside ``marker``, the label that it gives each marker. An empty cell leaves those trials out."""
-    records = read_records(path)
+    records = read_records(path, has_footer=False)
     columns = list(records[0]) if records else []
     markers = [name for name in columns if name.casefold() == "marker"]
     if len(markers) != 1 or len(columns) < 2:
@@ -46,7 +47,9 @@ def fingers_study(
     variants, named = _variants(protocol, labellings or {"cues": {}}), by_name(paths)
     jobs = {
         (name, labelling, signals): Job(
-            f"{name} ({signals}, by {labelling})", decode_movements, (path, variant, rate_hz)
+            f"{name} ({signals}, by {labelling})",
+            decode_movements,
+            (path, variant, rate_hz, list(labellings.get(labelling, ()))),
         )
         for name, path in named.items()
         for (labelling, signals), variant in variants.items()
@@ -67,7 +70,7 @@ def fingers_study(
         decoder["p"] = above_chance_p([np.array(decoder["confusion"])], protocol.seed)
     scores, comparisons = _pooled(decoders, protocol.seed)
     document = {"study": "fingers", "filtering": "causal", "scores": scores, "comparisons": comparisons}
-    return present_fingers(document | {"decoders": _with_q(decoders), **problems})
+    return present_fingers(document | {"decoders": with_q(decoders), **problems})
 
 
 def _variants(protocol: Protocol, labellings: Mapping[str, Mapping[str, str]]) -> dict[tuple[str, str], Protocol]:
@@ -98,14 +101,21 @@ def _variants(protocol: Protocol, labellings: Mapping[str, Mapping[str, str]]) -
     }
 
 
-def decode_movements(path: Path, protocol: Protocol, rate_hz: float | None) -> Document:
-    """The calibration's score, and the features that the decoders of the single classes chose from all trials."""
-    session, model = fit_signals([read(path, rate_hz)], protocol)
+def decode_movements(path: Path, protocol: Protocol, rate_hz: float | None, labelled: list[str]) -> Document:
+    """The calibration's score, and the features that the decoders of the single classes chose from all trials.
+
+    ``labelled`` are the markers that a labelling names, if there is one.
+    """
+    recording = read(path, rate_hz)
+    markers = sorted({event.text for event in cue_events(recording, protocol.cues.stream)})
+    if labelled and all(cue_label(text, dict.fromkeys(labelled, "")) == cue_label(text, {}) for text in markers):
+        raise RtsynError(f"The table of labels names none of its markers: {listing(markers)}. Write them as they are.")
+    session, model = fit_signals([recording], protocol)
     decoder, origins = fit_eeg_classes(session, model, "classes", no_progress), model.cap().origins
     weights = decoder.weights[1:] if len(decoder.labels) == 2 else decoder.weights  # two classes share one decoder
     counts = np.count_nonzero(weights, axis=0).reshape(-1, len(origins))
     chosen = [
-        {"time_s": (step + 0.5) * decoder.window_s / len(counts), "signal": column + 1, "origin": origins[column]}
+        {"time_s": (step + 0.5) * decoder.window_s / len(counts), "signal": column + 1, "place": origins[column]}
         | {"decoders": counts[step, column]}
         for step, column in np.argwhere(counts).tolist()
         if decoder.method == "sparse-logistic"
@@ -143,12 +153,8 @@ def _pooled(decoders: list[Document], seed: int) -> tuple[list[Document], list[D
                 | {"difference": _mean(sides[1], "accuracy") - _mean(sides[0], "accuracy")}
                 | {"p": accuracy_difference_p(left, right, seed)}
             )
-    return _with_q(scores), _with_q(comparisons)
+    return with_q(scores), with_q(comparisons)
 
 
 def _mean(decoders: list[Document], key: str) -> float:
     return float(np.average([found[key] for found in decoders], weights=[found["trials"] for found in decoders]))
-
-
-def _with_q(tests: list[Document]) -> list[Document]:
-    return [test | {"q": q} for test, q in zip(tests, false_discovery_rates([t["p"] for t in tests]), strict=True)]

@@ -50,7 +50,7 @@ def _tables(document: Document) -> dict[str, Table]:
             [*which, *score, "eyes_alone"],
             "Eyes alone is the balanced accuracy of the channels at the eyes, before any removal.",
         ),
-        "features": table("Chosen features", chosen, [*which, "time_s", "signal", "origin", "decoders"]),
+        "features": table("Chosen features", chosen, [*which, "time_s", "signal", "place", "decoders"]),
     }
 
 
@@ -59,7 +59,7 @@ def _chosen(kind: str, decoders: list[Document]) -> HeatMap:
     counts: dict[str, np.ndarray] = {}
     for decoder in decoders:
         for feature in decoder["chosen"]:
-            row = counts.setdefault(feature["origin"] or "no region", np.zeros(_STEPS, int))
+            row = counts.setdefault(feature["place"] or "no region", np.zeros(_STEPS, int))
             row[int(feature["time_s"] / window_s * _STEPS)] += feature["decoders"]
     origins = sorted(counts, key=lambda origin: -counts[origin].sum())[:_MOST_ORIGINS]
     return HeatMap(

@@ -64,6 +64,8 @@ def describe_person(path: Path, protocol: Protocol, rate_hz: float | None) -> Do
     rules = [settings.count] if isinstance(settings.count, str) else []
     sweep = sweep_ranks(patterns, np.arange(len(patterns)), settings.max_count, rules, protocol.seed)
     count = min(sweep.choose(rules[0], settings.threshold), width) if rules else int(settings.count)
+    if rules and not sweep.is_met(rules[0], settings.threshold):
+        session.note(f"No number of synergies meets the rule {rules[0]}, so {count} are used.")
     weights = SynergyNMF(count, random_state=protocol.seed).fit(patterns).components_
     repeated = ~np.isin(labels, single)
     return {
@@ -94,7 +96,7 @@ def _discriminate(patterns: Array, labels: Array) -> Document | None:
     score = class_score(classes, held_out.argmax(axis=1), len(postures), len(trials))
     return {
         "in_sample": np.mean(fit_linear(patterns, classes, "lda").scores(patterns).argmax(axis=1) == classes),
-        "leave_one_out": score.accuracy,
+        "accuracy": score.accuracy,
         "chance": score.chance,
         "postures": postures,
         "confusion": score.confusion,

@@ -48,7 +48,7 @@ def _prediction(sets: Mapping[int, list[Document]], seed: int) -> Document:
     best = {size: max(found, key=lambda one: one["r2"]) for size, found in sets.items()}
     rows = [
         {
-            "postures": size,
+            "posture_count": size,
             "sets": len(found),
             "synergies": float(np.mean([len(one["weights"]) for one in found])),
             **{
@@ -61,15 +61,15 @@ def _prediction(sets: Mapping[int, list[Document]], seed: int) -> Document:
         }
         for size, found in sets.items()
     ]
-    winners = [one | {"postures": size, "synergies": len(one["weights"])} for size, one in best.items()]
+    winners = [one | {"posture_count": size, "synergies": len(one["weights"])} for size, one in best.items()]
     least = {"mean": _least(rows), "optimistic": _least(winners)}
     if not sets:
         return {"prediction": rows, "least": least, "robustness": None}
     # Robustness is judged at the least size that is enough, or without one halfway.
-    size = next((found["postures"] for found in least.values() if found), sorted(sets)[len(sets) // 2])
+    size = next((found["posture_count"] for found in least.values() if found), sorted(sets)[len(sets) // 2])
     reference = np.array(best[size]["weights"])
     robustness = {
-        "postures": size,
+        "posture_count": size,
         "across_sets": _likeness(reference, [one for one in sets[size] if one is not best[size]], seed),
         "across_sizes": _likeness(reference, [one for other, one in best.items() if other > size], seed),
     }
@@ -77,7 +77,7 @@ def _prediction(sets: Mapping[int, list[Document]], seed: int) -> Document:
 
 
 def _least(rows: list[Document]) -> Document | None:
-    keys = ("postures", "synergies", "r2", "shuffled_r2", "random_r2")
+    keys = ("posture_count", "synergies", "r2", "shuffled_r2", "random_r2")
     return next(({key: row[key] for key in keys} for row in rows if row["r2"] > ENOUGH), None)
 
 

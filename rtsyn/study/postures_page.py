@@ -38,9 +38,9 @@ def present_postures(document: Document) -> Study:
 
 
 def _tables(people: dict[str, Document]) -> dict[str, Table]:
-    by_size = ["postures", "sets", "synergies", "generative_r2", "r2", "r2_sd", "shuffled_r2", "random_r2"]
+    by_size = ["posture_count", "sets", "synergies", "generative_r2", "r2", "r2_sd", "shuffled_r2", "random_r2"]
     by_size += ["optimistic_r2", "optimistic_synergies"]
-    least = ("postures", "synergies", "r2", "shuffled_r2", "random_r2")
+    least = ("posture_count", "synergies", "r2", "shuffled_r2", "random_r2")
     return {
         "discrimination": Table(
             "Telling the postures apart (LDA)",
@@ -50,7 +50,7 @@ def _tables(people: dict[str, Document]) -> dict[str, Table]:
                     name,
                     len(p["postures"]),
                     p["trials"],
-                    *picked(p["discrimination"], "in_sample", "leave_one_out", "chance"),
+                    *picked(p["discrimination"], "in_sample", "accuracy", "chance"),
                 ]
                 for name, p in people.items()
             ],
@@ -78,7 +78,7 @@ def _tables(people: dict[str, Document]) -> dict[str, Table]:
 
 def _robustness(found: Document) -> list[Any]:
     pairs = (picked(found.get(key), "similarity", "chance") for key in ("across_sets", "across_sizes"))
-    return [found.get("postures"), *(value for pair in pairs for value in pair)]
+    return [found.get("posture_count"), *(value for pair in pairs for value in pair)]
 
 
 def _figures(person: Document) -> list[Figure]:
@@ -110,7 +110,9 @@ def _figures(person: Document) -> list[Figure]:
             Series("random", column["random_r2"], muted=True),
         ]
         labels = "postures that the synergies come from", "R² of the other postures"
-        figures.append(Lines("Prediction", column["postures"], series, *labels, {"enough": ENOUGH}, caption=_BASELINES))
+        figures.append(
+            Lines("Prediction", column["posture_count"], series, *labels, {"enough": ENOUGH}, caption=_BASELINES)
+        )
     names = numbered("S", synergies["count"])
     return [*figures, Weights("Synergies of all postures", names, person["channels"], {"weight": synergies["weights"]})]
 

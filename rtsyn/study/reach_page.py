@@ -37,8 +37,8 @@ def _tables(recordings: dict[str, Document]) -> dict[str, Table]:
         "rank": Table("Number of synergies", ["recording", "synergies", "held-out R²", "R²", "R², shuffled"], ranks),
         "from-eeg": Table(
             "Decoded from the EEG",
-            ["recording", "target", "filtering", "r", "chance", "R²", "eyes alone"],
-            rows("from_eeg", "target", "filtering", "r", "chance_r", "r2", "eyes_alone"),
+            ["recording", "decoder", "target", "filtering", "r", "chance", "R²", "eyes alone"],
+            rows("from_eeg", "decoder", "target", "filtering", "r", "chance_r", "r2", "eyes_alone"),
             f"{_SCORES} Eyes alone is r from the channels at the eyes.",
         ),
         "from-synergies": Table(

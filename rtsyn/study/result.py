@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtsyn.core.page import Page, Table
+from rtsyn.methods.statistics import false_discovery_rates
 from rtsyn.study.jobs import Document, Runner
 
 
@@ -47,6 +48,10 @@ def of_commonest_montage(montages: Mapping[str, Sequence[str]], purpose: str, no
         notes.append(f"Left out of {purpose}, for having other channels than the rest: {', '.join(others)}.")
     order = next(iter(alike.values()))
     return {name: [channels.index(channel) for channel in order] for name, channels in alike.items()}
+
+
+def with_q(tests: Sequence[Document]) -> list[Document]:
+    return [test | {"q": q} for test, q in zip(tests, false_discovery_rates([t["p"] for t in tests]), strict=True)]
 
 
 def numbered(letter: str, count: int) -> list[str]:

@@ -9,7 +9,10 @@ from rtsyn.study.result import Study, numbered, of_commonest_montage, picked, we
 _METHODS = {"shift": "ShiftNMF", "nmf": "NMF", "shuffled": "chance"}
 _VALIDATIONS = {"delays_fixed": "delays fixed", "all_fixed": "delays and weights fixed"}
 _MEASURES = ("r2", "mean_error", "within_1", "within_2")
-_FIT = "1 − ‖residual‖/‖data‖ on the later half, after training on the earlier. Chance is NMF on shuffled samples."
+_FIT = (
+    "1 − ‖residual‖/‖data‖ on the later half. What is fixed comes from the earlier half; the rest is fitted again, so "
+    "only the rows with fixed weights are wholly held out. Chance is NMF on shuffled samples."
+)
 _MOST_SHOWN = 6  # recordings that get figures of their own
 _LEAST_WEIGHT = 0.15  # of the synergy's largest: a weaker muscle's delay says little
 
@@ -44,8 +47,8 @@ def _tables(document: Document) -> dict[str, Table]:
     ]
     chosen = [row for row in curves if row[1] == recordings[row[0]]["synergies"]["count"]]
     return {
-        "fit": Table("Held-out fit at the chosen number of synergies", header, chosen, _FIT),
-        "curves": Table("Held-out fit at each number of synergies", header, curves),
+        "fit": Table("Fit at the chosen number of synergies", header, chosen, _FIT),
+        "curves": Table("Fit at each number of synergies", header, curves),
         "weights": weights_table({name: (r["channels"], r["synergies"]) for name, r in recordings.items()}),
         "prediction": _prediction_table(document["prediction"]),
     }
@@ -73,7 +76,7 @@ def _curves(recordings: dict[str, Document]) -> Panels:
         for method, name in _METHODS.items():
             fits = np.array([found["validation"][key][method][:ranks] for found in recordings.values()])
             series.append(Series(name, fits.mean(axis=0), fits.min(axis=0), fits.max(axis=0), method == "shuffled"))
-        panels.append(Lines(title, np.arange(1, ranks + 1), series, "synergies", "held-out fit"))
+        panels.append(Lines(title, np.arange(1, ranks + 1), series, "synergies", "fit on the later half"))
     return Panels("Fit by the number of synergies", panels, "The mean and the range of the recordings.")
 
 
@@ -104,7 +107,7 @@ def _prediction_figures(score: str, found: Document) -> list[Table | Figure]:
         Bars(f"Error, in folds of whole {found['folds']}", kinds, errors, "mean error", found["chance"]["mean_error"]),
         Scatter(
             "Linear prediction from ShiftNMF's synergy and power",
-            found["scores"],
+            found["observed"],
             models["shift synergy and power", "linear"]["predicted"],
             score,
             "predicted",
@@ -113,7 +116,7 @@ def _prediction_figures(score: str, found: Document) -> list[Table | Figure]:
         ),
     ]
     for method, fit in found["fit"].items():
-        caption = f"Spearman's ρ = {fit['rho']:.2f}, p = {fit['p']:.3g}."
+        caption = f"Spearman's ρ = {fit['rho']:.2f}, p = {fit['p']:.3g}, with the recordings taken as independent."
         title = f"{score} and the fit of one {_METHODS[method]} synergy"
-        items.append(Scatter(title, fit["values"], found["scores"], "held-out fit", score, caption=caption))
+        items.append(Scatter(title, fit["values"], found["observed"], "held-out fit", score, caption=caption))
     return [*items, _prediction_table({score: found})]

@@ -32,6 +32,8 @@ def read_scores(table: Path, given: Sequence[Path]) -> tuple[Sheet, list[Path]]:
     sheet = read_sheet(table, ("recording",), ("subject", "session", "group"))
     if not sheet.scores:
         raise RtsynError(f"{table} has no scores. Add a column of numbers beside the column recording.")
+    if 0 < sum(not row["subject"] for row in sheet.rows) < len(sheet.rows):
+        raise RtsynError(f"{table} names the subject of some recordings only. Fill in that column, for the folds.")
     paths = []
     for row in sheet.rows:
         alike = {path.absolute() for path in given if row["recording"] in (path.name, path.stem, str(path))}
@@ -71,6 +73,10 @@ def predict_scores(
         sets = [_feature_sets(recordings[name]["features"], columns[name]) for name in names]
         features = {kind: np.array([found[kind] for found in sets]) for kind in sets[0]}
         subjects = [sheet.rows[rows[name]]["subject"].casefold() for name in names]
+        if all(subjects) and len(set(subjects)) < _FOLDS:
+            notes.append(
+                f"{score} is from under {_FOLDS} subjects, so the folds share them: it says nothing of others."
+            )
         jobs.append(Job(score, cross_validate, (features, targets, subjects, seed)))
     results = zip(jobs, runner.run("Predicting scores", jobs), strict=True)
     return {job.name: result for job, result in results if result}
@@ -107,7 +113,7 @@ def cross_validate(features: dict[str, Array], targets: Array, subjects: list[st
 
     return {
         "folds": "subjects" if by_subject else "recordings",
-        "scores": targets,
+        "observed": targets,
         "chance": scored(cross_val_predict(DummyRegressor(), targets[:, None], targets, cv=folds)),
         "models": [
             {"features": kind, "method": name, **scored(cross_val_predict(method, values, targets, cv=folds))}

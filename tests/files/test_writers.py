@@ -11,7 +11,7 @@ from rtsyn.core.recording import Recording, Stream
 from rtsyn.core.streams import Channel, Chunk, Event, StreamDescription
 from rtsyn.files.csv_writer import write_chunk_csv, write_csv
 from rtsyn.files.markers import new_markers
-from rtsyn.files.stream_xml import NUMERIC_FORMATS, parse_description
+from rtsyn.files.stream_xml import NUMERIC_FORMATS, describe, parse_xml
 from rtsyn.files.xdf_writer import XdfWriter, write_xdf
 
 CHANNELS = (Channel("<BIC> & é", "EMG", "microvolts"), Channel("=TRI"))
@@ -50,7 +50,7 @@ def test_a_broken_header_of_a_live_stream_is_made_safe(tmp_path, desc):
         '<?xml version="1.0"?><info><name>amp</name><channel_count>2</channel_count><nominal_srate>100</nominal_srate>'
         f"<desc>{desc}<channels><channel><label>r\udcedo</label></channel></channels></desc></info>"
     )
-    description, _ = parse_description(xml.encode(errors="surrogateescape"))
+    description, _ = describe(parse_xml(xml.encode(errors="surrogateescape")))
     assert description.labels == ["río", "2"]
     with (tmp_path / "a.xdf").open("wb") as file:
         XdfWriter(file).add_stream(description, xml=xml)
@@ -60,14 +60,14 @@ def test_a_broken_header_of_a_live_stream_is_made_safe(tmp_path, desc):
 
 def test_entities_are_refused():
     with pytest.raises(rtsyn.RtsynError, match="entities"):
-        parse_description('<!DOCTYPE a [<!ENTITY b "c">]><info><name>&b;</name></info>')
+        parse_xml('<!DOCTYPE a [<!ENTITY b "c">]><info><name>&b;</name></info>')
 
 
 @given(st.lists(st.text(max_size=8) | st.sampled_from(["a", "A", "<", "</label>", "&#0;"]), max_size=5))
 def test_any_labels_give_one_unique_label_for_each_channel(labels):
     described = "".join(f"<channel><label>{label}</label></channel>" for label in labels)
-    description, factors = parse_description(
-        f"<info><channel_count>3</channel_count><desc><channels>{described}</channels></desc></info>"
+    description, factors = describe(
+        parse_xml(f"<info><channel_count>3</channel_count><desc><channels>{described}</channels></desc></info>")
     )
     assert len(set(description.labels)) == 3
     assert factors is None

@@ -112,7 +112,9 @@ def test_motion_on_another_clock_with_holes_is_decoded_and_not_needed_later(movi
     assert min(score["r"]) > 0.95 > 0.6 > max(score["chance_r"])
     assert model.outputs["velocity"].channels[:-1] == motion.description.channels
     other = session(motion=True, order=3)
-    assert min(evaluate(model, [other])["scores"]["velocity"]["r2"]) > 0.9
+    elsewhere = evaluate(model, [other])["scores"]["velocity"]
+    assert min(elsewhere["r2"]) > 0.9 > 0.7 > max(elsewhere["chance_r"]) > 0.1
+    assert elsewhere["chance_r"] != score["chance_r"]
     assert model.decode(replace(other, streams=other.streams[:1]))["velocity"].samples[50:, -1].all()
 
 

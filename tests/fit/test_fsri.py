@@ -142,6 +142,7 @@ def test_labels_that_differ_only_by_side_pair_up(right, left):
         (["R_BIC", "L_BIC", "R_TRI", "L_ECR"], LEFT, "no partner on the other side: R_TRI, L_ECR"),
         (["A", "B", "C"], {"paretic.channels": "C"}, r"2 channels \(A, B\) and the paretic limb 1 \(C\)"),
         (["A", "B"], LEFT, "name no sides: A, B"),
+        (["R_A", "L_A"], LEFT | {"emg.channels": "L_A", "paretic.channels": "R_A"}, "has R_A as the paretic limb"),
         (["R_A", "L_A"], {}, "Which limb is paretic"),
     ],
 )
@@ -177,3 +178,8 @@ def test_real_legs_alternate_and_agree_once_one_is_shifted_by_half_a_stride(data
     assert assess(altered(recording, shifted, stream.times[:-shift]), protocol).fsri["global"] == pytest.approx(
         in_step, abs=0.06
     )
+
+
+def test_a_later_visit_cannot_change_the_paretic_side():
+    with pytest.raises(rtsyn.RtsynError, match="Correct the side"):
+        assess(visit(0.5), load_protocol(PROTOCOL, {"paretic.side": "right"}), first_model())

@@ -88,3 +88,16 @@ def test_synergy_numbers_may_be_named_once_the_weights_are_kept():
     later = rtsyn.calibrate(recording, settings={"command.x.weights": {"activations.S2": 1}}, from_model=model)
     assert [term.channel for term in later.commands["x"]] == ["S2"]
     assert [term.channel for term in later.commands["grip"]] == [term.channel for term in model.commands["grip"]]
+
+
+def test_a_decoder_of_activations_is_bound_by_task_too():
+    recording, model = plain()
+
+    def bound(term):
+        decoders = {"ahead": {"kind": "lag", "target": "activations", "lags": 2}}
+        settings = {"decoders": decoders, "command.grip.weights": {term: 1}}
+        return rtsyn.calibrate(recording, settings=settings).commands["grip"][0].channel
+
+    assert bound("ahead.close") == model.commands["grip"][0].channel
+    with pytest.raises(rtsyn.RtsynError, match="synergy numbers change"):
+        bound("ahead.S1")

@@ -73,3 +73,9 @@ def test_a_missing_or_broken_file_says_what_to_do(tmp_path):
 def test_touching_the_default_decoder_asks_for_it():
     assert load_protocol().decoders["classes"].optional
     assert not load_protocol(settings={"decoders.classes.method": "lda"}).decoders["classes"].optional
+
+
+def test_keys_may_be_quoted_and_their_order_loses_no_setting():
+    texts = ["synergies.threshold=0.9", "synergies.count=r2", 'cues.map."S 1.5"=open']
+    protocol = load_protocol("bilateral", parse_settings(texts))
+    assert (protocol.synergies.threshold, protocol.cues.map) == (0.9, {"S 1.5": "open"})

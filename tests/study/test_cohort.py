@@ -53,7 +53,7 @@ def test_planted_recovery_is_found_despite_a_bad_recording(cli):
     rho = {(row["of"], row["score"]): row["rho"] for row in found["correlations"] if row["feature"] == "fsri"}
     assert min(rho["first visit", "motor"], rho["change", "motor"]) > 0.85 > abs(rho["first visit", "unrelated"])
     healthy = found["clusters"]["healthy"]
-    assert (found["healthy_count"], healthy["muscles"]) == (2, ["EDC", "FDS", "BIC", "TRI"])
+    assert (found["healthy_count"], healthy["channels"]) == (2, ["EDC", "FDS", "BIC", "TRI"])
     assert min(match.similarity for match in match_synergies(subject.weights, np.array(healthy["centres"]))) > 0.98
     assert "Clusters of the healthy limb" in Path("out/cohort.html").read_text("utf-8")
     with Path("out/cohort-visits.csv").open() as file:

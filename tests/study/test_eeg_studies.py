@@ -77,6 +77,8 @@ def test_fingers_finds_the_planted_labelling_and_not_the_other(cli):
         assert (score["q"] < 0.05) == (score["labelling"] == "movement"), score
     assert all(row["q"] > 0.05 for row in found["comparisons"] if row["labelling"] == "coin")
     sources = next(decoder for decoder in found["decoders"] if decoder["signals"] == "sources")
-    assert {feature["origin"] for feature in sources["chosen"]} <= {"motor L", "motor R"}
+    assert {feature["place"] for feature in sources["chosen"]} <= {"motor L", "motor R"}
     assert np.median([feature["time_s"] for feature in sources["chosen"]]) > 0.15  # nothing is planted before that
     assert "Features chosen from the sources" in Path("out/fingers.html").read_text("utf-8")
+    Path("other.csv").write_text("marker,movement\nup,a\ndown,b\n")
+    assert "names none of its markers" in cli("study", "fingers", "a.xdf", "--labels", "other.csv", "--jobs", 1).err

@@ -19,11 +19,11 @@ def test_planted_synergies_predict_new_postures_and_are_shared(cli):
     subjects = [record(f"{seed}.xdf", 2, 2, 1, SHAPES, seed=seed, synergies=3, rate_hz=500) for seed in (0, 1)]
     found = cli("study", "postures", "0.xdf", "1.xdf", "-o", "out", *QUICK).json
     for subject, person in zip(subjects, found["recordings"].values(), strict=True):
-        assert person["discrimination"]["leave_one_out"] > 4 * person["discrimination"]["chance"]
+        assert person["discrimination"]["accuracy"] > 4 * person["discrimination"]["chance"]
         assert person["synergies"]["count"] == 3
         assert min(m.similarity for m in match_synergies(subject.weights, person["synergies"]["weights"])) > 0.97
         least = person["least"]
-        assert least["optimistic"]["postures"] <= least["mean"]["postures"]
+        assert least["optimistic"]["posture_count"] <= least["mean"]["posture_count"]
         assert least["mean"]["r2"] > 0.9 > 0.6 > max(least["mean"]["shuffled_r2"], least["mean"]["random_r2"])
         likeness = person["robustness"]["across_sets"]
         assert likeness["similarity"] > likeness["chance"] + 0.2
@@ -40,7 +40,7 @@ def test_muscles_that_ignore_the_cues_and_each_other_give_nothing(cli):
     record("noise.xdf", 6, 2, 1, SHAPES[:4], independent, rate_hz=500)
     found = cli("study", "postures", "noise.xdf", "--no-report", *QUICK, "--set", "synergies.count=3").json
     person = found["recordings"]["noise.xdf"]
-    assert person["discrimination"]["leave_one_out"] < person["discrimination"]["chance"] + 0.2
+    assert person["discrimination"]["accuracy"] < person["discrimination"]["chance"] + 0.2
     assert person["least"] == {"mean": None, "optimistic": None}
     assert abs(np.mean([row["r2"] - row["shuffled_r2"] for row in person["prediction"]])) < 0.15
 

@@ -26,10 +26,6 @@ class CueOutlet:
     def __exit__(self, *error: object) -> None:
         close_outlets([self._outlet])
 
-    @property
-    def has_listeners(self) -> bool:
-        return self._outlet.has_consumers()
-
     def record_to(self, recorder: Recorder) -> None:
         """Write the cues from now on. They do not go through LSL for that, so none can be missed."""
         self._recording = (recorder, recorder.add(self._outlet))
