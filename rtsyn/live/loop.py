@@ -182,19 +182,27 @@ class Loop:
 
     def _step(self, key: str, samples: Array, times: Array, now: float) -> None:
         pace, watchdog = self._pace, self._feeds[key].watchdog
-        chunks = self._engine.push(key, samples, times if pace is _REAL_TIME else pace.to_engine(times))
-        waited_s = watchdog.waited_s + self._clock() - now
-        if waited_s > STALE_S:  # this process was held up inside the engine
-            self._change(key, State.STALE, self._clock())
-            return
-        sent = []
+        for chunks in self._engine.push_in_turns(key, samples, times if pace is _REAL_TIME else pace.to_engine(times)):
+            waited_s = watchdog.waited_s + self._clock() - now
+            if waited_s > STALE_S:  # this process was held up inside the engine
+                self._change(key, State.STALE, self._clock())
+                return
+            self._send(key, chunks, waited_s > watchdog.limit_s, now)
+        self._slowest_step_s = max(self._slowest_step_s, self._clock() - now)
+        for event in self._engine.take_events():
+            self._publisher.send_event(Event(self._pace.to_local(event.time), event.text))
+            if not event.text.startswith("class:"):  # too many for a log
+                self._messages.append(event.text)
+
+    def _send(self, key: str, chunks: dict[str, Chunk], is_overdue: bool, now: float) -> None:
+        pace, sent = self._pace, []
         for name, port in self._fed_ports[key]:
             chunk = chunks.get(name)
             if chunk is None or not len(chunk.times):
                 continue
             if pace is not _REAL_TIME:
                 chunk = Chunk(chunk.samples, pace.to_local(chunk.times))
-            if name == "command" and waited_s > watchdog.limit_s:
+            if name == "command" and is_overdue:
                 self._disarm(key)
                 sent.append((name, port.rest(now)))
             elif name == "command" and port.is_late(chunk):
@@ -203,13 +211,8 @@ class Loop:
                 sent.append((name, port.feed(port.at_rest(chunk.times), now)))
             else:
                 sent.append((name, port.feed(chunk, now)))
-        self._slowest_step_s = max(self._slowest_step_s, self._clock() - now)
         for name, chunk in sent:
             self._publisher.copy(name, chunk)
-        for event in self._engine.take_events():
-            self._publisher.send_event(Event(self._pace.to_local(event.time), event.text))
-            if not event.text.startswith("class:"):  # too many for a log
-                self._messages.append(event.text)
 
     def _disarm(self, key: str) -> None:
         """A device that was given rest or silence must not jump back to where it was."""

@@ -1,7 +1,7 @@
 """The one causal chain: calibration, ``decode`` and ``run`` all push samples through nodes in this way."""
 
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -49,14 +49,19 @@ class Node:
 
 
 class Chain:
-    """Runs nodes in order, restarts them at gaps, and returns the signals named in ``kept``."""
+    """Runs ``nodes`` and then ``later`` in order, restarts them at gaps, and returns the signals named in ``kept``."""
 
-    def __init__(self, inputs: Mapping[str, Input], nodes: Sequence[Node], kept: Iterable[str]) -> None:
-        self.nodes = nodes
+    def __init__(
+        self, inputs: Mapping[str, Input], nodes: Sequence[Node], kept: Iterable[str], later: Sequence[Node] = ()
+    ) -> None:
+        self.nodes = [*nodes, *later]
         self.context = Context()
         self._inputs, self._kept = inputs, tuple(kept)
         self._timelines = {key: Timeline(source.stream.rate_hz) for key, source in inputs.items()}
-        self._fed_by = {key: [node for node in nodes if key in node.inputs] for key in inputs}
+        self._turns = {
+            key: [[node for node in turn if key in node.inputs] for turn in (nodes, later)] for key in inputs
+        }
+        self._fed_by = {key: first + second for key, (first, second) in self._turns.items()}
 
     def connect(self, key: str, source: StreamDescription) -> None:
         self._inputs[key].check(source)
@@ -77,15 +82,20 @@ class Chain:
         """The signals of this step; those in ``kept`` at least, as far as they depend on this input."""
         times, gaps = self._timelines[key].process(times)
         if not len(gaps) and samples.size <= _MOST_VALUES:
-            return self._step(key, samples, times)
-        restarts = set(gaps.tolist())
-        pieces = []
-        for start, stop in pairwise(sorted({*restarts, *_block_starts(samples), len(times)})):
-            if start in restarts:
-                self._report_gap(key, float(times[start]))
-                self._restart(key)
-            pieces.append(self._only_kept(self._step(key, samples[start:stop], times[start:stop])))
-        return concatenate(pieces)
+            return self._step(key, samples, times, self._fed_by[key])
+        return self._step_in_pieces(key, samples, times, gaps)
+
+    def push_in_turns(self, key: str, samples: Array, times: Array) -> Iterator[Signals]:
+        """As ``push``, but gives the signals twice: as soon as ``nodes`` have stepped, and again after ``later``."""
+        times, gaps = self._timelines[key].process(times)
+        if len(gaps) or samples.size > _MOST_VALUES:
+            yield from [self._step_in_pieces(key, samples, times, gaps)] * 2
+            return
+        nodes, later = self._turns[key]
+        yield (signals := self._step(key, samples, times, nodes))
+        for node in later:
+            node.step(signals, self.context)
+        yield signals
 
     def run(self, streams: Mapping[str, Stream], cues: Iterable[Event] = ()) -> Signals:
         """The kept signals for whole streams, which are fed in the order of time."""
@@ -104,12 +114,22 @@ class Chain:
             pieces.append(self._only_kept(self.push(key, *as_arrays(samples, times))))
         return concatenate(pieces)
 
-    def _step(self, key: str, samples: Array, times: Array) -> Signals:
+    def _step_in_pieces(self, key: str, samples: Array, times: Array, gaps: Array) -> Signals:
+        restarts = set(gaps.tolist())
+        pieces = []
+        for start, stop in pairwise(sorted({*restarts, *_block_starts(samples), len(times)})):
+            if start in restarts:
+                self._report_gap(key, float(times[start]))
+                self._restart(key)
+            pieces.append(self._only_kept(self._step(key, samples[start:stop], times[start:stop], self._fed_by[key])))
+        return concatenate(pieces)
+
+    def _step(self, key: str, samples: Array, times: Array, nodes: Sequence[Node]) -> Signals:
         context = self.context
         if len(times):
             context.newest[key] = times[-1]
         signals = {".raw": Chunk(samples, times)}
-        for node in self._fed_by[key]:
+        for node in nodes:
             node.step(signals, context)
         return signals
 

@@ -1,5 +1,7 @@
 """The engine: samples in, gated outputs out. It knows no LSL and no clock."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rtsyn.core.cues import cue_events
@@ -12,7 +14,7 @@ from rtsyn.model.inputs import find_streams
 from rtsyn.model.nodes.command import CommandNode
 from rtsyn.model.nodes.electrodes import ElectrodeNode
 from rtsyn.model.nodes.limb import SynergyNode
-from rtsyn.model.wiring import wire
+from rtsyn.model.wiring import later_outputs, wire_in_turns
 from rtsyn.stages.gate import gate
 
 
@@ -21,7 +23,8 @@ class Engine:
 
     def __init__(self, model: Fitted, allow_playback: bool = False) -> None:
         self._model = model
-        self._chain = Chain(model.inputs, wire(model, allow_playback), kept=model.outputs)
+        first, later = wire_in_turns(model, allow_playback)
+        self._chain = Chain(model.inputs, first, model.outputs, later)
         self._widths = {key: len(source.stream.channels) for key, source in model.inputs.items()}
         self._keys = {source.stream.name: key for key, source in reversed(model.inputs.items())}
         self._keys |= {role: electrodes.input for role, electrodes in model.electrodes.items()}
@@ -29,6 +32,10 @@ class Engine:
         self._gates = [
             (name, "activations" if name == "envelopes" else name, np.array(output.rest))
             for name, output in model.outputs.items()
+        ]
+        self._gates_by_turn = [
+            [each for each in self._gates if (each[0] in later_outputs(model)) == is_later]
+            for is_later in (False, True)
         ]
         self._nothing = {
             name: Chunk(np.empty((0, len(output.rest))), np.empty(0)) for name, output in model.outputs.items()
@@ -47,7 +54,11 @@ class Engine:
                 f"Stream {stream!r} takes samples × {self._widths[key]} channels and one time for each sample, "
                 f"but got samples of shape {samples.shape} and times of shape {times.shape}."
             )
-        return self._gated(self._chain.push(key, samples, times))
+        return self._gated(self._chain.push(key, samples, times), self._gates)
+
+    def push_in_turns(self, key: str, samples: Array, times: Array) -> Iterator[dict[str, Chunk]]:
+        """For the live loop: the outputs up to ``command`` can be sent before the other decoders have run."""
+        return map(self._gated, self._chain.push_in_turns(key, *as_arrays(samples, times)), self._gates_by_turn)
 
     def mark(self, marker: str, time: float) -> None:
         """Feed a cue marker. Markers must come in the order of their times."""
@@ -86,7 +97,7 @@ class Engine:
             if self._model.takes_cues and recording.markers
             else []
         )
-        outputs = self._gated(self._chain.run(streams, cues))
+        outputs = self._gated(self._chain.run(streams, cues), self._gates)
         return {name: chunk for name, chunk in outputs.items() if self._model.outputs[name].inputs <= streams.keys()}
 
     def bad_channels(self) -> dict[str, dict[str, str]]:
@@ -117,9 +128,9 @@ class Engine:
         except KeyError:
             raise RtsynError(f"The model takes no stream {stream!r}. It takes: {listing(self._keys)}.") from None
 
-    def _gated(self, signals: Signals) -> dict[str, Chunk]:
+    def _gated(self, signals: Signals, gates: list[tuple[str, str, Array]]) -> dict[str, Chunk]:
         outputs = {}
-        for name, witness, rest in self._gates:
+        for name, witness, rest in gates:
             if name in signals:
                 values, times = signals[name]
                 outputs[name] = (

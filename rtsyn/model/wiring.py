@@ -11,15 +11,25 @@ from rtsyn.model.nodes.limb import PareticNode, limb_nodes, synergy_node
 from rtsyn.model.parts import LagDecoder
 
 
-def wire(model: Fitted, allow_playback: bool = True) -> list[Node]:
-    nodes = [*_wire_emg(model), *_wire_paretic(model), *_wire_eeg(model)]
+def wire(model: Fitted) -> list[Node]:
+    first, later = wire_in_turns(model, allow_playback=True)
+    return first + later
+
+
+def wire_in_turns(model: Fitted, allow_playback: bool) -> tuple[list[Node], list[Node]]:
+    """The nodes up to ``command``, and those of the decoders that it need not wait for."""
+    first, later = [*_wire_emg(model), *_wire_paretic(model), *_wire_eeg(model)], list[Node]()
     for name in model.decoders:
-        nodes += _wire_decoder(model, name)
+        (later if name in later_outputs(model) else first).extend(_wire_decoder(model, name))
     if model.commands:
-        nodes.append(
+        first.append(
             CommandNode(model.commands, model.protocol.command, model.outputs, model.command_clock(), allow_playback)
         )
-    return nodes
+    return first, later
+
+
+def later_outputs(model: Fitted) -> set[str]:
+    return model.decoders.keys() - {term.output for terms in model.commands.values() for term in terms}
 
 
 def wire_feed(model: Fitted, name: str) -> list[Node]:

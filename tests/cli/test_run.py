@@ -191,3 +191,20 @@ def test_a_source_that_is_wrong_at_the_start_is_an_error(cli, folder, tmp_path, 
 def test_a_bad_option_is_named(cli, folder, options):
     result = cli("run", folder / "plain.rtsyn", "--seconds", 0, *options)
     assert (result.code, options[0] in result.err) == (2, True)
+
+
+def test_bad_samples_jitter_and_a_false_rate_are_each_taken_for_what_they_are(folder, name):
+    samples = np.tile(emg(*EFFORT), (2, 1))
+    samples[:, 2], samples[500, :], samples[700:720, 4] = 0.0, np.nan, 1e30
+    with run(folder / "hand.rtsyn", name) as service, Client(f"{name}-command") as hand:
+        with Amplifier(name, samples, labels()):  # stamped as sent, so they jitter
+            service.wait_to_say(f"{labels()[2]} is flat")
+            hand.wait_until(lambda row: row[0] > 0.2)
+        service.wait_to_say("is lost")
+        assert service.output.count("is flat") == 1 and "needs a rate" not in service.output
+        with Amplifier(name, samples, labels(), true_hz=550.0):
+            service.wait_to_say("needs a rate of 1000 Hz")
+            hand.wait_rest()
+    low, high = model(command=True).protocol.command[hand.info.get_channel_labels()[0]].limits
+    assert ((low <= hand.rows[:, 0]) & (hand.rows[:, 0] <= high)).all()
+    assert (np.diff(hand.times) > 0).all()

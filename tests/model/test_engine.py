@@ -111,3 +111,17 @@ def test_wrong_input_is_refused_in_plain_words():
     channels = recording.streams[0].description.channels
     with pytest.raises(rtsyn.RtsynError, match=f"lacks the channel {channels[0].label};"):
         model.decode(altered(recording, channels=(Channel("other"), *channels[1:])))
+
+
+def test_outputs_given_in_turns_are_those_of_one_push_and_command_comes_first():
+    recording, model = plain()
+    stream, engine = recording.streams[0], model.engine()
+    times = stream.times[:3000] + 0.5 * (np.arange(3000) >= 1510)  # with a gap
+    turns = [
+        turn
+        for start in range(0, 3000, 20)
+        for turn in engine.push_in_turns("emg", stream.samples[start : start + 20], times[start : start + 20])
+    ]
+    assert [set(turn) for turn in turns[:2]] == [{"command", "activations", "envelopes"}, {"classes"}]
+    for name, chunk in model.engine().push("emg", stream.samples[:3000], times).items():
+        np.testing.assert_allclose(joined(turns)[name].samples, chunk.samples, atol=1e-9)
