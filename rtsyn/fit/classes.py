@@ -1,6 +1,7 @@
 """Classifiers of sliding windows, scored on held-out trials."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from rtsyn.core.cues import MVC, REST, Stretch, stretch_index
 from rtsyn.core.errors import RtsynError, listing
-from rtsyn.core.progress import Progress, no_progress
+from rtsyn.core.progress import Progress
 from rtsyn.core.streams import Array
 from rtsyn.fit.session import Session
 from rtsyn.methods.features import MOST_COVARIANCE_CHANNELS, FeatureSet
@@ -25,6 +26,7 @@ WINDOW_S = 0.25
 _FOLDS = 5
 _MOST_WINDOWS = 8000
 _SHRINKAGE = 0.03
+_REACTION_S = 1.0
 
 
 class Linear(NamedTuple):
@@ -65,9 +67,18 @@ def fit_class_decoder(session: Session, model: Fitted, name: str, progress: Prog
     labels = class_labels([trials[number] for number in np.unique(index)], name, window_s)
     classes = np.array([labels.index(trial.label) if trial.label in labels else -1 for trial in trials])[index]
     folds = assign_folds(classes, index)
-    scores = held_out_scores(features, classes, folds, method, progress)
-    linear = fit_linear(features, classes, method)
-    factor = sharpness(scores, classes, method)
+    lingering = _lingering_classes(trials, labels, times[rows], index, window_s)
+
+    def fit(chosen: Array) -> Linear:
+        return _fit_past_reactions(features[chosen], classes[chosen], lingering[chosen], method)
+
+    scores = np.empty((len(classes), len(labels)))
+    for done, fold in enumerate(numbers := np.unique(folds), start=1):
+        scores[folds == fold] = fit(folds != fold).scores(features[folds == fold])
+        progress("Scoring the classifier", done, len(numbers))
+    linear = fit(np.ones(len(classes), bool))
+    reacted = scores.argmax(axis=1) != lingering
+    factor = sharpness(scores[reacted], classes[reacted], method)
     # The median is not moved by the windows in which the person is still reacting to the cue.
     usual = np.array([np.median(levels[classes == number], axis=0) for number in range(len(labels))])
     resting = usual[0] if labels[0] == REST else np.zeros(feed.width)
@@ -82,7 +93,7 @@ def fit_class_decoder(session: Session, model: Fitted, name: str, progress: Prog
         offsets=linear.offsets * factor,
         resting=resting,
         efforts=usual - resting,
-        score=class_score(classes, scores.argmax(axis=1), len(labels), len(set(folds))),
+        score=class_score(classes, scores.argmax(axis=1), len(labels), len(numbers)),
     )
 
 
@@ -144,15 +155,22 @@ def fit_linear(features: Array, classes: Array, method: Method) -> Linear:
     return Linear(np.vstack([-weights, weights]) * share, np.append(-offsets, offsets) * share)
 
 
-def held_out_scores(
-    features: Array, classes: Array, folds: Array, method: Method, progress: Progress = no_progress
-) -> Array:
-    scores = np.empty((len(classes), classes.max() + 1))
-    for done, fold in enumerate(numbers := np.unique(folds), start=1):
-        test = folds == fold
-        scores[test] = fit_linear(features[~test], classes[~test], method).scores(features[test])
-        progress("Scoring the classifier", done, len(numbers))
-    return scores
+def _lingering_classes(trials: list[Stretch], labels: list[str], times: Array, index: Array, window_s: float) -> Array:
+    """For each window so soon after its cue that it may still show the class before, that class; else -1."""
+    before = [-1] + [
+        labels.index(a.label) if a.label in labels and a.label != b.label else -1 for a, b in pairwise(trials)
+    ]
+    settled_at = [t.start + window_s + min(_REACTION_S, (t.end - t.start - window_s) / 2) for t in trials]
+    return np.where(times < np.array(settled_at)[index], np.array(before)[index], -1)
+
+
+def _fit_past_reactions(features: Array, classes: Array, lingering: Array, method: Method) -> Linear:
+    """People take a moment to follow a cue. Windows that still look like the class before are not learned from."""
+    kept = lingering < 0
+    if np.bincount(classes[kept], minlength=classes.max() + 1).min() < 2:
+        return fit_linear(features, classes, method)
+    kept |= fit_linear(features[kept], classes[kept], "lda").scores(features).argmax(axis=1) != lingering
+    return fit_linear(features[kept], classes[kept], method)
 
 
 def sharpness(scores: Array, classes: Array, method: Method) -> float:

@@ -55,8 +55,7 @@ def recorded(tmp_path):
 def test_a_session_with_the_virtual_subject_gives_a_model_that_decodes_and_scores_an_exercise(tmp_path):
     model, exercise = tmp_path / "me.rtsyn", tmp_path / "exercise.xdf"
     with command("simulate", "--paretic", 0.3):
-        # After only four short trials the decoder rightly claims little confidence, so none is asked for.
-        plan = cues(2, 1.5, 1.5, "cues.tasks=open,close", "paretic.side=left", "decoders.classes.min_confidence=0")
+        plan = cues(2, 1.5, 1.5, "cues.tasks=open,close", "paretic.side=left")
         options = ["-o", model, "--headless", "--no-report", "--local", *plan]
         with Process("-c", TELL_IMPORTS, "calibrate", *options) as session, Client("rtsyn-cues") as heard:
             assert session.finish(200) == 0, session.output

@@ -133,3 +133,9 @@ def test_real_gestures_beat_the_standard_method_and_real_grip_force_is_followed(
     )
     model = rtsyn.calibrate(rtsyn.read(data / "grip" / "v3-train.xdfz"), settings=LAG)
     assert evaluate(model, [rtsyn.read(data / "grip" / "v3-test.xdfz")])["scores"]["velocity"]["r2"][0] >= 0.94
+
+
+def test_the_time_to_react_does_not_spoil_a_short_calibration():
+    model = rtsyn.calibrate(session(2, 1.5, 1.5))
+    score = evaluate(model, [session(2, 3.0, 3.0, order=5)])["scores"]["classes"]
+    assert (score["missed_trials"], score["false_activations"]) == (0, 0) and score["rejected_share"] < 0.03
