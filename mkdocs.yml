@@ -40,6 +40,7 @@ nav:
       - Benchmarks: benchmarks.md
   - Development:
       - Architecture: architecture.md
+      - Contributing: contributing.md
 
 # The project's files that pages link to. The hook makes a page of each.
 not_in_nav: /source/
