@@ -5,9 +5,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rtsyn.core.kernel import kernel
 from rtsyn.core.streams import Array, Chunk
 
 _MOST_CHUNKS = 2000  # bounds what piles up while another amplifier is away
+
+
+@kernel
+def _hold(
+    samples: Array, times: Array, ticks: Array, most_age_s: float, newest: Array, newest_time: float, held: Array
+) -> float:
+    """Fills ``held`` with the newest sample at each tick. Keeps the last one in ``newest``, and returns its time."""
+    taken = 0
+    for row in range(len(ticks)):
+        while taken < len(times) and times[taken] <= ticks[row]:
+            for column in range(len(newest)):
+                newest[column] = samples[taken, column]
+            newest_time = times[taken]
+            taken += 1
+        is_stale = abs(ticks[row] - newest_time) > most_age_s
+        for column in range(len(newest)):
+            held[row, column] = np.nan if is_stale else newest[column]
+    return newest_time
 
 
 class _Queue:
@@ -24,11 +43,12 @@ class _Queue:
     def take_until(self, time: float) -> Chunk:
         taken = []
         while self.chunks and self.chunks[0].times[0] <= time:
-            samples, times = self.chunks.popleft()
-            count = len(times) if times[-1] <= time else int(times.searchsorted(time, side="right"))
-            taken.append(Chunk(samples[:count], times[:count]))
-            if count < len(times):
-                self.chunks.appendleft(Chunk(samples[count:], times[count:]))
+            chunk = self.chunks.popleft()
+            if chunk.times[-1] > time:
+                count = chunk.times.searchsorted(time, side="right")
+                self.chunks.appendleft(Chunk(chunk.samples[count:], chunk.times[count:]))
+                chunk = Chunk(chunk.samples[:count], chunk.times[:count])
+            taken.append(chunk)
         if len(taken) < 2:
             return taken[0] if taken else self._empty
         return Chunk(np.concatenate([part.samples for part in taken]), np.concatenate([part.times for part in taken]))
@@ -46,7 +66,8 @@ class Join:
 
     def reset(self) -> None:
         self._queues = [_Queue(width) for width in self._widths]
-        self._newest = [Chunk(np.full((1, width), np.nan), np.array([-np.inf])) for width in self._widths]
+        self._newest = [np.full(width, np.nan) for width in self._widths]
+        self._newest_times = [-np.inf for _ in self._widths]
 
     def process(self, chunks: Sequence[Chunk | None], known_until: float) -> tuple[list[Array], Array]:
         """Each signal's samples at the ticks up to ``known_until``, and the ticks' times."""
@@ -58,10 +79,9 @@ class Join:
         return [leading, *(self._held(index, ticks) for index in range(1, len(self._queues)))], ticks
 
     def _held(self, index: int, ticks: Array) -> Array:
-        new, old = self._queues[index].take_until(ticks[-1]), self._newest[index]
-        samples, times = np.concatenate([old.samples, new.samples]), np.concatenate([old.times, new.times])
-        self._newest[index] = Chunk(samples[-1:], times[-1:])
-        rows = new.times.searchsorted(ticks, side="right")
-        held = samples[rows]
-        held[np.abs(ticks - times[rows]) > self._most_ages_s[index]] = np.nan
+        samples, times = self._queues[index].take_until(ticks[-1])
+        held = np.empty((len(ticks), self._widths[index]))
+        self._newest_times[index] = _hold(
+            samples, times, ticks, self._most_ages_s[index], self._newest[index], self._newest_times[index], held
+        )
         return held

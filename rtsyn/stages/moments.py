@@ -87,7 +87,7 @@ def _slide(
         for pair in range(len(pairs)):
             block[first_pair + pair] += scaled[np.uintp(pairs[pair, 0])] * scaled[np.uintp(pairs[pair, 1])]
         block[count] += 1.0
-        place.sample = (place.sample + 1) % len(past)
+        place.sample = place.sample + 1 if place.sample + 1 < len(past) else 0
         if done < len(ticks) and ticks[done] == row:
             moment, per_sample = moments[done], 0.0
             for column in range(count):

@@ -85,6 +85,7 @@ def _check(
     distinctness: Array,
     period_s: float,
     states: Array,
+    intent: Array,
     trust: Array,
     doubts: Array,
 ) -> None:
@@ -98,6 +99,8 @@ def _check(
             _follow_doubt(state, cause, period_s)
             if not state.has_lasted:
                 trust[row, 0] = cause == FAMILIAR
+        for task in range(intent.shape[1]):
+            intent[row, task] *= trust[row, 0]
         doubts[row] = state.doubt
 
 
@@ -116,12 +119,13 @@ class NoveltyCheck:
     def reset(self) -> None:
         self._state = records(1, **self._rules, **_FRESH)
 
-    def process(self, distances: Array, choices: Array) -> tuple[Array, Array]:
+    def process(self, distances: Array, choices: Array, intent: Array) -> tuple[Array, Array]:
         """For each tick, the trust in the signal, and the cause of any doubt that has lasted.
 
         Trust is 1 while the signal is familiar, 0 while it is briefly not, and NaN once that has lasted or where too
         many channels are lost. ``distances`` are to the centres of ``usual``, and then to the turned patterns.
+        ``intent`` is multiplied by the trust, in place.
         """
         found = np.empty((len(distances), 1)), np.empty(len(distances), np.int8)
-        _check(distances, choices, self._usual, self._distinctness, self._period_s, self._state, *found)
+        _check(distances, choices, self._usual, self._distinctness, self._period_s, self._state, intent, *found)
         return found

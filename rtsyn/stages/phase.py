@@ -40,11 +40,10 @@ class PhaseTracker:
         self._phase, self._cadence, self._turns, self._is_walking = 0.0, 1.0, 0.0, False
 
     def process(self, estimates: Array) -> Array:
-        phases = np.full((len(estimates), 2), np.nan)
-        for row, legs in enumerate((estimates[:, ::2] + 1j * estimates[:, 1::2]).tolist()):
-            self._follow(self._blend(legs))
-            if self._is_walking:
-                phases[row] = self._phase, self._stride_s / self._cadence
+        phases = np.empty((len(estimates), 2))
+        for row, parts in enumerate(estimates.tolist()):
+            self._follow(self._blend(list(map(complex, parts[::2], parts[1::2]))))
+            phases[row] = (self._phase, self._stride_s / self._cadence) if self._is_walking else math.nan
         return phases
 
     def _blend(self, legs: list[complex]) -> complex:

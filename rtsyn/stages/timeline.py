@@ -15,7 +15,7 @@ _NO_GAPS = np.empty(0, np.int64)
 
 
 @kernel
-def _repair(times: Array, period_s: float, states: Array, repaired: Array, gaps: Array) -> int:
+def _repair(times: Array, period_s: float, states: Array, gaps: Array) -> int:
     state = states[0]
     latest, shift, credit = state.latest, state.shift, state.credit
     count, exact_s = 0, min(_EXACT_SHARE * period_s, _MOST_EXACT_S)
@@ -38,7 +38,7 @@ def _repair(times: Array, period_s: float, states: Array, repaired: Array, gaps:
             else:
                 state.exact_for_s = state.exact_for_s + period_s if abs(lateness) <= exact_s else 0.0
             credit = min(max(credit - lateness - 0.01 * period_s, 0.0), _MOST_CREDIT_S)
-        repaired[index] = latest = time
+        times[index] = latest = time
     state.latest, state.shift, state.credit = latest, shift, credit
     return count
 
@@ -55,6 +55,6 @@ class Timeline:
 
     def process(self, times: Array) -> tuple[Array, Array]:
         """Rising stamps, and the index of each sample that follows a gap."""
-        repaired, gaps = np.empty(len(times)), np.empty(len(times), np.int64)
-        count = _repair(times, self._period_s, self._state, repaired, gaps)
+        repaired, gaps = np.array(times, np.float64), np.empty(len(times), np.int64)
+        count = _repair(repaired, self._period_s, self._state, gaps)
         return repaired, gaps[:count] if count else _NO_GAPS

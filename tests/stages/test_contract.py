@@ -39,6 +39,7 @@ from rtsyn.stages.lifted import LiftedElectrode
 from rtsyn.stages.lock_gesture import LockGesture
 from rtsyn.stages.mahalanobis import MahalanobisDistances, Spread
 from rtsyn.stages.moments import Layout, WindowMoments
+from rtsyn.stages.noise_gate import NoiseGate
 from rtsyn.stages.novelty import NoveltyCheck
 from rtsyn.stages.onnx_graph import GraphProbabilities, RowGraph
 from rtsyn.stages.phase import PhaseTracker
@@ -162,7 +163,9 @@ def agreeing(stage, samples):
 
 def judging(stage, samples):
     choices = np.column_stack([samples[:, 0] > 0, np.abs(samples[:, 1]), np.ones(len(samples))])
-    return np.column_stack(stage.process(40 * samples.reshape(-1, 2, 2) ** 2, np.nan_to_num(choices)))
+    intent = samples.copy()
+    found = stage.process(40 * samples.reshape(-1, 2, 2) ** 2, np.nan_to_num(choices), intent)
+    return np.column_stack([*found, intent])
 
 
 def finding_efforts(stage, samples):
@@ -203,6 +206,7 @@ STAGES = {
     "projection": (lambda: Projection(WEIGHTS[:2, :, 0], ONES[:2], 100), plainly),
     "lags": (lambda: LagFilter(WEIGHTS, ONES[:2], 3), plainly),
     "floor": (lambda: RunningFloor(ONES, 8), lambda s, x: s.process(x + 2)),
+    "noise gate": (lambda: NoiseGate(2 * ONES, 3), lambda s, x: s.process(x, x)),
     "phase": (lambda: Clocked(PhaseTracker(2, 1.5, 20)), circling),
     "agreement": (lambda: AgreementGuard((1 - np.eye(4)) / 3, np.full((5, 4), 0.9), ONES < 0, 20), agreeing),
     "order": (

@@ -23,9 +23,11 @@ from rtsyn.live.lsl.library import keep_local, library
 CHANNELS, RATE_HZ, CHUNK = 16, 2000.0, 20
 TURNS, SETTLING_CHUNKS, TIMED_CHUNKS = 6, 100, 200
 FAULTS = 10
+SERVICES = ("rtsyn", "orthosis", "gait")
 TITLES = {
     "rtsyn": "rtsyn run",
     "orthosis": "rtsyn run with a held grip, a lock and everyday classes",
+    "gait": "rtsyn run with the protocol gait on two legs",
     "relay": "bare pylsl relay",
     "newest": "bare pylsl relay of the newest sample alone",
     "mne": "mne-lsl (band-pass, notch, envelope, NNLS)",
@@ -33,7 +35,8 @@ TITLES = {
 
 
 def measure() -> list[tuple[str, str]]:
-    from tools.benchmarks.work import daily_model, session, whole_model
+    import rtsyn
+    from tools.benchmarks.work import daily_model, limping_walk, session, whole_model
 
     keep_local()
     recording = session(muscles=CHANNELS, rate_hz=RATE_HZ)
@@ -42,18 +45,21 @@ def measure() -> list[tuple[str, str]]:
         model = Path(folder) / "model.rtsyn"
         whole_model(recording).save(model)
         daily_model(muscles=CHANNELS, rate_hz=RATE_HZ).save(model.with_stem("orthosis"))
+        walk = limping_walk(RATE_HZ)
+        rtsyn.calibrate(walk, "gait", {"paretic.side": "left"}).save(model.with_stem("gait"))
+        signals = dict.fromkeys(TITLES, stream) | {"gait": walk.streams[0]}
         samples = stream.samples.astype(np.float32)
-        labels = stream.description.labels
-        return _latencies(model, samples, labels) + _fault_times(model, samples, labels)
+        return _latencies(model, signals) + _fault_times(model, samples, stream.description.labels)
 
 
-def _latencies(model: Path, samples: np.ndarray, labels: list[str]) -> list[tuple[str, str]]:
+def _latencies(model: Path, signals: dict[str, Any]) -> list[tuple[str, str]]:
+    """``signals`` has the stream that each contender is fed."""
     names = [name for name in TITLES if name != "mne" or find_spec("mne_lsl")]
     with ExitStack() as stack:
-        contenders = {name: Contender(stack, name, model, labels) for name in names}
+        contenders = {name: Contender(stack, name, model, signals[name].description.labels) for name in names}
         for _ in range(TURNS):
-            for contender in contenders.values():
-                contender.take_turn(samples)
+            for name, contender in contenders.items():
+                contender.take_turn(signals[name].samples.astype(np.float32))
     medians_s = {name: np.median(contender.delays_s) for name, contender in contenders.items()}
     figures = [
         (
@@ -65,8 +71,8 @@ def _latencies(model: Path, samples: np.ndarray, labels: list[str]) -> list[tupl
     ]
     return figures + [
         (f"Median latency, {TITLES[ours]} / {TITLES[name]}", f"{medians_s[ours] / medians_s[name]:.2f}")
-        for ours in names[:2]
-        for name in names[2:]
+        for ours in SERVICES
+        for name in names[len(SERVICES) :]
     ]
 
 
@@ -79,7 +85,7 @@ class Contender:
         self.name = name
         self.source = _amplifier(f"{name}-in", labels)
         arguments = arguments or ["tools.benchmarks.latency", name]
-        if name in ("rtsyn", "orthosis"):
+        if name in SERVICES:
             path = model if name == "rtsyn" else model.with_stem(name)
             arguments = ["rtsyn", "run", str(path), "--local", "--stream", f"{name}-in", "--name", name]
         self.process = stack.enter_context(_started(arguments))

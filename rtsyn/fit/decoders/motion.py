@@ -43,7 +43,7 @@ def read_motion(
         description = stream.description
         columns = [description.labels.index(label) for label in labels]
         settings = settings.model_copy(update={"channels": labels})
-        times = Timeline(description.rate_hz).process(np.array(stream.times, dtype=np.float64))[0]
+        times = Timeline(description.rate_hz).process(stream.times)[0]
         samples, own = stream.samples[:, columns].astype(np.float64), [description.channels[c] for c in columns]
         for column, channel in enumerate(own):
             if settings.differentiate is True or (settings.differentiate == "auto" and is_position(channel)):

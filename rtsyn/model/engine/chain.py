@@ -143,7 +143,7 @@ class Chain:
 
     def _on_timeline(self, key: str, samples: Array, times: Array) -> tuple[Array, Array, Array]:
         """The samples with rising stamps, and the rows that follow a long gap. A short gap becomes rows of NaN."""
-        times, gaps = self._timelines[key].process(np.array(times, np.float64))
+        times, gaps = self._timelines[key].process(times)
         if not len(gaps):
             return samples, times, gaps
         rate_hz = self._inputs[key].stream.rate_hz
@@ -179,7 +179,7 @@ class Chain:
         if len(times):
             context.newest[key] = times[-1]
         # In one layout, whatever the source sends, so that each kernel is compiled once.
-        signals = {".raw": Chunk(np.array(samples, np.float64, order="C"), times)}
+        signals = {".raw": Chunk(samples.astype(np.float64, order="C"), times)}
         for node in nodes:
             node.step(signals, context)
         return signals

@@ -102,7 +102,7 @@ class Engine:
         return self._gated(self._chain.push(key, samples, times), self._gates)
 
     def push_in_turns(self, key: str, samples: Array, times: Array) -> Iterator[dict[str, Chunk]]:
-        """For the live loop: what a device waits for comes alone, and the decoders that it does not need come last."""
+        """For the live loop: what a device waits for comes alone, and the outputs that it does not need come last."""
         turns = self._chain.push_in_turns(key, samples, times)
         signals = next(turns)
         yield self._gated(signals, self._early_gates[:1])

@@ -16,6 +16,7 @@ from rtsyn.model.engine.nodes.paretic_decoder import OnPareticLimb
 from rtsyn.model.fitted import Fitted
 
 _FREE_MOVEMENT_HOLD_S = 2.0
+_COMPARISONS = frozenset({"fsri", "phase"})  # the same nodes make both
 
 
 def wire(model: Fitted) -> list[Node]:
@@ -26,12 +27,13 @@ def wire(model: Fitted) -> list[Node]:
 def wire_in_turns(
     model: Fitted, allow_playback: bool, controller: Controller | None = None
 ) -> tuple[list[Node], list[Node]]:
-    """The nodes up to ``command``, and those of the decoders that it need not wait for."""
-    first, later = wire_signals(model), list[Node]()
+    """The nodes up to ``command``, and those that it need not wait for."""
+    late = later_outputs(model, controller)
+    first, later = [*wire_limbs(model), *_wire_eeg(model)], list[Node]()
+    (later if late & _COMPARISONS else first).extend(_wire_comparisons(model))
     (first if model.checks_novelty or model.protocol.lock.tasks else later).extend(wire_patterns(model))
     first += wire_paretic_check(model)
     control = controller.wire(model, allow_playback) if controller else None
-    late = later_outputs(model, controller)
     for name in model.decoders:
         nodes = [control.decoders[name]] if control and name in control.decoders else wire_decoder(model, name)
         (later if name in late else first).extend(nodes)
@@ -47,13 +49,17 @@ def wire_in_turns(
 
 
 def later_outputs(model: Fitted, controller: Controller | None) -> set[str]:
-    """The decoders that ``command`` need not wait for."""
-    return model.decoders.keys() - model.commanded - set(controller.also_reads(model) if controller else ())
+    """The outputs that ``command`` need not wait for."""
+    needed = model.commanded | set(controller.also_reads(model) if controller else ())
+    late = model.decoders.keys() - needed
+    if not needed & _COMPARISONS:
+        late |= model.outputs.keys() & _COMPARISONS
+    return late
 
 
 def wire_signals(model: Fitted) -> list[Node]:
     """All that comes before the decoders."""
-    return [*wire_limbs(model), *(gait_nodes(model) or _wire_fsri(model)), *_wire_eeg(model)]
+    return [*wire_limbs(model), *_wire_comparisons(model), *_wire_eeg(model)]
 
 
 def wire_limbs(model: Fitted) -> list[Node]:
@@ -119,6 +125,11 @@ def _wire_paretic(model: Fitted) -> list[Node]:
         *_wire_envelopes(model, "paretic"),
         PareticNode(model.paretic, model.muscles()[1], model.protocol.emg, hold_s),
     ]
+
+
+def _wire_comparisons(model: Fitted) -> list[Node]:
+    """The nodes that compare the limbs with each other, or a walk with its template."""
+    return gait_nodes(model) or _wire_fsri(model)
 
 
 def _wire_fsri(model: Fitted) -> list[Node]:

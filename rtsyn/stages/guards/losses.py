@@ -88,7 +88,7 @@ def _bridge(raw: Array, columns: Array, past: Array, states: Array, channels: Ar
         lost += rows[row] != SOUND
         for index in range(len(channels)):
             earlier[index] = values[index]
-        state.at = (state.at + 1) % len(past)
+        state.at = state.at + 1 if state.at + 1 < len(past) else 0
     return lost
 
 

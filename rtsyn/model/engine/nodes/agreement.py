@@ -31,6 +31,8 @@ class AgreementNode(Node):
     def __init__(self, role: str, limb: Limb, agreement: Agreement, follows_floor: bool) -> None:
         self.inputs = frozenset({limb.electrodes.input})
         self._role, self._limb, self._strong, self._follows_floor = role, limb, agreement.strong, follows_floor
+        self._levels, self._envelopes, self._filled = f"{role}.levels", f"{role}.envelopes", f"{role}.filled"
+        self._strong_level = limb.scale * agreement.strong
         self._needed = agreement.needed
         is_needed = np.isin(limb.channels, agreement.needed)
         self.guard = AgreementGuard(agreement.weights, agreement.limits, is_needed, limb.rate_hz)
@@ -47,21 +49,22 @@ class AgreementNode(Node):
         """A gap mends no electrode and no connector, so what is known of them stays."""
 
     def step(self, signals: Signals, context: Context) -> None:
-        (envelopes, times), levels = signals[f"{self._role}.envelopes"], signals[f"{self._role}.levels"].samples
+        (envelopes, times), levels = signals[self._envelopes], signals[self._levels].samples
         if not len(times):
-            signals[f"{self._role}.filled"] = Chunk(envelopes, times)
+            signals[self._filled] = signals[self._envelopes]
             return
-        limb = self._limb
-        risen = np.maximum(self._floor.process(levels) - limb.rest, 0.0) / (limb.scale * self._strong)
+        risen = np.maximum(self._floor.process(levels) - self._limb.rest, 0.0) / self._strong_level
         faults, filled = self.guard.process(levels, envelopes / self._strong, risen)
         orders = self.order_guard.process(self.above_floor(levels, envelopes))
+        is_in_order = self._order < 0 and max(orders.tolist()) < 0
+        if is_in_order and not np.count_nonzero(faults) and not np.count_nonzero(self._out_for):
+            signals[self._filled] = signals[self._envelopes]
+            return
+        self._report(faults, orders, times, context)
         filled *= self._strong
-        if faults.any() or self._out_for.any() or self._order >= 0 or orders.max() >= 0:
-            self._report(faults, orders, times, context)
-            envelopes = np.where(faults > 0, np.nan, envelopes)
-            filled[orders >= 0] = np.nan
-        signals[f"{self._role}.envelopes"] = Chunk(envelopes, times)
-        signals[f"{self._role}.filled"] = Chunk(np.where((faults > 0) | np.isnan(filled), filled, envelopes), times)
+        filled[orders >= 0] = np.nan
+        signals[self._envelopes] = Chunk(np.where(faults > 0, np.nan, envelopes), times)
+        signals[self._filled] = Chunk(np.where((faults > 0) | np.isnan(filled), filled, envelopes), times)
 
     def above_floor(self, levels: Array, envelopes: Array) -> Array:
         """What the order of the muscles is judged by, for the next samples: their levels less their floors."""

@@ -129,8 +129,8 @@ class AlarmNode(Node):
         closures = (np.abs(values[:, self._held] - self._rests) / self._travels).max(axis=1, initial=0.0)
         closures[np.isnan(values[:, 0])] = np.nan
         is_refused = (findings <= UNSOUND) | command.opens(sums).any(axis=1)
-        is_blocked = (orders == REST) & (is_refused | ~command.locks)
-        moments = list(map(Moment, closures.tolist(), command.locks.tolist(), is_blocked.tolist()))
+        is_blocked = (orders == REST) & (is_refused | np.logical_not(command.locks))
+        moments = list(map(Moment, closures.tolist(), command.locks, is_blocked.tolist()))
         while self._waiting and self._waiting[0][0] <= times[-1]:
             time, length_s, attempt = self._waiting.pop(0)
             row = times.searchsorted(time)

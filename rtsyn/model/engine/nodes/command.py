@@ -106,7 +106,7 @@ class CommandNode(Node):
         self._news: list[Notice] = []  # for the next tick
         self._adopt(model.protocol.command)
         self.ticks = Ticks(np.zeros((1, len(self.settings))), np.empty(0), np.empty(0))  # of the latest step
-        self.locks = np.empty(0, bool)  # whether the lock was on at each of those ticks
+        self.locks: list[bool] = []  # whether the lock was on at each of those ticks
         signs = [opening_signs(model, name) for name in model.commands]
         self._opens_up, self._opens_down = (np.array([sign in each for each in signs]) for sign in (1, -1))
         self._allow_playback, self._playing = allow_playback, set[str]()
@@ -169,7 +169,7 @@ class CommandNode(Node):
         if self._keeps_grip:
             self._mark_dropouts(findings, times, context)
         self._say_news(times[0], context)
-        self.locks = np.full(len(times), self.interlock.is_locked)
+        self.locks = [self.interlock.is_locked for _ in range(len(times))]
         turns: list[int] = []
         if self._gesture:
             turns, is_under_way = self._gesture.process(joined[:, self._strengths])
@@ -207,7 +207,7 @@ class CommandNode(Node):
         orders = [self.interlock.process(findings[: turns[0]])]
         for start, stop in pairwise([*turns, len(findings)]):
             context.events.append(Event(float(times[start]), self.turn_lock()))
-            self.locks[start:] = self.interlock.is_locked
+            self.locks[start:] = [self.interlock.is_locked for _ in range(start, len(times))]
             orders.append(self.interlock.process(findings[start:stop]))
         return np.concatenate(orders)
 

@@ -1,7 +1,5 @@
 """A warning while the person moves in a way that the calibration did not cover."""
 
-import numpy as np
-
 from rtsyn.core.notices import recovered, warning
 from rtsyn.core.streams import Event
 from rtsyn.model.engine.chain import Context, Node, Signals
@@ -25,14 +23,14 @@ class CoverageNode(Node):
 
     def step(self, signals: Signals, context: Context) -> None:
         activations, times = signals["activations"]
-        sides = self._check.process(activations)
-        while (changes := np.flatnonzero(sides != self._side)).size:
-            sides, times = sides[changes[0] :], times[changes[0] :]
-            self._side = int(sides[0])
+        for row, side in enumerate(self._check.process(activations).tolist()):
+            if side == self._side:
+                continue
+            self._side = int(side)
             if self._side:
                 context.doubts["coverage"] = _WARNING.format(_SIDES[self._side])
                 text = warning(context.doubts["coverage"], "not-covered", "coverage")
             else:
                 del context.doubts["coverage"]
                 text = recovered("the activations are like the calibration's again", subject="coverage")
-            context.events.append(Event(float(times[0]), text))
+            context.events.append(Event(float(times[row]), text))

@@ -1,5 +1,6 @@
 """The phase of a walk, and what is said of each finished stride: its likeness, its pace, and with two legs FSRI."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -45,15 +46,15 @@ class LegsNode(Node):
             signals[LEGS], signals[LEVELS] = signals["activations"], signals["emg.levels"]
             return
         own = [
-            Chunk(np.hstack([signals[name].samples, signals[levels].samples]), signals[name].times)
+            Chunk(np.concatenate([signals[name].samples, signals[levels].samples], axis=1), signals[name].times)
             if name in signals
             else None
             for name, levels in (("activations", "emg.levels"), ("paretic.activations", "paretic.levels"))
         ]
         limbs, times = self._join.process(own, context.known_until(self.inputs))
         limbs = limbs or [np.empty((0, self._width))] * 2
-        signals[LEGS] = Chunk(np.hstack([limb[:, : self._count] for limb in limbs]), times)
-        signals[LEVELS] = Chunk(np.hstack([limb[:, self._count :] for limb in limbs]), times)
+        signals[LEGS] = Chunk(np.concatenate([limb[:, : self._count] for limb in limbs], axis=1), times)
+        signals[LEVELS] = Chunk(np.concatenate([limb[:, self._count :] for limb in limbs], axis=1), times)
 
 
 class PhaseNode(Node):
@@ -76,7 +77,7 @@ class PhaseNode(Node):
             stage.process(activations[:, leg * self._count : (leg + 1) * self._count] ** PHASE_EXPONENT)
             for leg, stage in enumerate(self._filters)
         ]
-        signals[PHASE] = Chunk(self._tracker.process(np.hstack(estimates)), times)
+        signals[PHASE] = Chunk(self._tracker.process(np.concatenate(estimates, axis=1)), times)
 
 
 class StrideNode(Node):
@@ -111,7 +112,7 @@ class StrideNode(Node):
         (activations, times), levels = signals[LEGS], signals[LEVELS].samples
         indices = np.empty((len(times), len(self._indices)))
         for row, (time, phase) in enumerate(zip(times.tolist(), signals[PHASE].samples[:, 0].tolist(), strict=True)):
-            if np.isnan(phase):
+            if math.isnan(phase):
                 if self._rows:
                     self.reset()
             else:

@@ -123,6 +123,10 @@ class IntentNode(Node):
         self._lifted = _lifted_stage(patterns, tick_hz)
         self._doubt, self._weakness = FAMILIAR, AS_STRONG
         self._out, self._out_ticks, self._said_after = NONE_LIFTED, 0, round(_LIFTED_FOR_S * tick_hz)
+        self._suspect = f"{self._role}.suspect"
+        self._nothing = {check.trust: Chunk(np.empty((0, 1)), np.empty(0))}
+        if name:
+            self._nothing[name] = Chunk(np.empty((0, len(patterns.tasks))), np.empty(0))
 
     def reset(self) -> None:
         # What has slowly weakened or has lifted is still so after a gap.
@@ -131,20 +135,22 @@ class IntentNode(Node):
 
     def step(self, signals: Signals, context: Context) -> None:
         (moments, times), levels = signals[self._check.moments], signals["envelopes"].samples
+        if not len(times):
+            signals |= self._nothing
+            return
         if self._as_levels:
             levels = quickened_levels(levels, signals[_SHORT_POWERS].samples, *self._as_levels)
         sound, lifted = self._lifted.process(moments) if self._lifted else (moments, None)
         distances, strengths = self._distances.process(sound, levels)
         intent, choices = self._filter.process(distances, strengths)
-        trust, doubts = self._novelty.process(distances, choices)
-        intent *= trust
+        trust, doubts = self._novelty.process(distances, choices, intent)
         signals[self._check.trust] = Chunk(trust, times)
         if self._name:
             signals[self._name] = Chunk(intent, times)
-        is_suspect = doubts != FAMILIAR
+        is_suspect = doubts.astype(bool)
         if lifted is not None and (sound is not moments or self._out != NONE_LIFTED):
             is_suspect |= self._follow_lifted(lifted, self._confirms_lifted(moments, levels, intent), times, context)
-        signals[f"{self._role}.suspect"] = Chunk(is_suspect[:, None], times)
+        signals[self._suspect] = Chunk(is_suspect[:, None], times)
         weaknesses = self._weakening.process(moments, intent).tolist() if self._weakening else repeat(AS_STRONG)
         for row, (doubt, weakness) in enumerate(zip(doubts.tolist(), weaknesses, strict=False)):
             if doubt != self._doubt:

@@ -11,6 +11,7 @@ from rtsyn.model.protocol import Emg
 from rtsyn.stages.envelopes import BayesEnvelope, Envelope, FilteredEnvelope, GivenEnvelope, RmsEnvelope
 from rtsyn.stages.floor import RunningFloor
 from rtsyn.stages.guards.stuck import StuckGuard
+from rtsyn.stages.noise_gate import NoiseGate
 from rtsyn.stages.projection import Projection
 from rtsyn.stages.resample import RectifiedMean, Ticker
 from rtsyn.stages.scaling import Scaler
@@ -136,23 +137,15 @@ class PareticNode(Node):
 
     def __init__(self, limb: Limb, synergies: SynergySet, settings: Emg, hold_s: float = 0.0) -> None:
         self.inputs = frozenset({limb.electrodes.input})
-        self._clear, self._hold = limb.noise_limit, round(hold_s * limb.rate_hz)
-        self._quiet_for = np.inf
         self._projection = Projection(synergies.weights, synergies.strong, limb.rate_hz, settings.max_noise_gain)
+        self._noise_gate = NoiseGate(limb.noise_limit, round(hold_s * limb.rate_hz))
 
     def reset(self) -> None:
         self._projection.reset()
-        self._quiet_for = np.inf
+        self._noise_gate.reset()
 
     def step(self, signals: Signals, context: Context) -> None:
         envelopes, times = signals.get("paretic.filled", signals["paretic.envelopes"])
-        active = (signals["paretic.levels"].samples > self._clear).any(axis=1, keepdims=True)
-        if self._hold and len(times):
-            rows = np.arange(len(times))[:, None]
-            quiet_for = rows - np.maximum.accumulate(np.where(active, rows, -1 - self._quiet_for))
-            active, self._quiet_for = quiet_for <= self._hold, quiet_for[-1, 0]
         activations = self._projection.process(envelopes)
-        signals["paretic.activations"], signals["paretic"] = (
-            Chunk(activations, times),
-            Chunk(activations * active, times),
-        )
+        signals["paretic.activations"] = Chunk(activations, times)
+        signals["paretic"] = Chunk(self._noise_gate.process(activations, signals["paretic.levels"].samples), times)
