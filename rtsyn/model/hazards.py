@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Mapping
 
 from rtsyn.core.notices import Notice, warning
+from rtsyn.files.roles import channel_kind, unit_kind
 from rtsyn.model.fitted import Fitted
+from rtsyn.model.hand import pose_of
 from rtsyn.model.knobs import knobs
 from rtsyn.model.opening import KNOBS_BY_SIGN, reach, with_opening
+from rtsyn.model.parts import Term
 from rtsyn.model.protocol import Command
+from rtsyn.model.therapy_plan import response, term_task
 
 _MOST_OVERDRIVE = 10.0  # a usual effort asks for this many times what the limits allow
 _SLOWEST_OPENING_S = 20.0
@@ -36,12 +40,17 @@ def _lost_opening(model: Fitted, name: str, command: Command) -> list[str]:
 def _dangers(model: Fitted, name: str, command: Command) -> Iterator[str]:
     values, (low, high) = knobs(command), command.limits
     if command.span:
-        yield from _dangers_of_assistance(name, command)
+        yield from _dangers_of_assistance(model, name, command)
         return
     reached = {sign: usual for sign in KNOBS_BY_SIGN if (usual := reach(model, name, sign))}
     if len(reached) == 2 and values["gain"] * values["opposite_gain"] < 0:
         yield f"The two gains of command.{name} differ in sign, so opposite efforts move it the same way."
     if command.mode == "hold":
+        if _rests_shut(model, name, command):
+            yield (
+                f"Closing takes command.{name} to its rest, {command.rest:g}, so a stop shuts the hand instead of "
+                "releasing it. Set rest to the open end of its limits."
+            )
         travel = max(high - command.rest, command.rest - low)
         if (opening_s := travel / min(command.speed_per_s, command.slew_per_s)) > _SLOWEST_OPENING_S:
             yield f"command.{name} takes {opening_s:.0f} s to open. Raise its speed_per_s and slew_per_s."
@@ -58,15 +67,45 @@ def _dangers(model: Fitted, name: str, command: Command) -> Iterator[str]:
             return
 
 
-def _dangers_of_assistance(name: str, command: Command) -> Iterator[str]:
-    """For a command that is the person's own moment, force or angle, times the gain."""
-    gains = {knob: value for knob, value in knobs(command).items() if knob.endswith("gain")}
-    knob = min(gains, key=gains.__getitem__)
-    if gains[knob] < 0:
-        yield f"With command.{name}.{knob} at {gains[knob]:g}, the device resists the person instead of assisting."
-    knob = max(gains, key=gains.__getitem__)
-    if gains[knob] > 1:
+def _rests_shut(model: Fitted, name: str, command: Command) -> bool:
+    """Whether a command rests at the limit to which a task that is known to close a hand takes it."""
+    low, high = command.limits
+    for term in model.commands[name]:
+        pose, way = pose_of(term_task(model, term)), term.weight * response(command, term.weight)[0]
+        if pose and pose.grip == 1 and way and low < high and command.rest == (high if way > 0 else low):
+            return True
+    return False
+
+
+def _dangers_of_assistance(model: Fitted, name: str, command: Command) -> Iterator[str]:
+    """For a command that is the person's own moment, force or angle, times its weight and the gain."""
+    terms = model.commands[name]
+    weight = terms[0].weight if len(terms) == 1 else 1.0
+    weighted = "" if weight == 1 else f" and its weight at {weight:g}"
+    shares = {
+        f"command.{name}.{knob} at {value:g}{weighted}": value * weight
+        for knob, value in knobs(command).items()
+        if knob.endswith("gain")
+    }
+    setting = min(shares, key=shares.__getitem__)
+    if shares[setting] < 0:
+        yield f"With {setting}, the device resists the person instead of assisting."
+    setting = max(shares, key=shares.__getitem__)
+    if shares[setting] > 1:
         yield (
-            f"With command.{name}.{knob} at {gains[knob]:g}, the device gives more than the person does, and will sit "
-            "at its limit. A gain is a share, so 0.3 is 30 %."
+            f"With {setting}, the device gives more than the person does, and will sit at its limit. "
+            "A gain is a share, so 0.3 is 30 %."
         )
+    if not any(_is_force(model, term) for term in terms):
+        return
+    if command.rest:
+        yield f"With command.{name}.rest at {command.rest:g}, the device keeps pushing after a stop. Set it to 0."
+    if command.mode == "hold":
+        yield f"With command.{name}.mode at hold, the device keeps pushing when the person relaxes. Set it to follow."
+
+
+def _is_force(model: Fitted, term: Term) -> bool:
+    """Whether a term is a force or a moment for which 0 is none, unlike a raw sensor's counts."""
+    output = model.outputs[term.output]
+    channel = output.channels[output.labels.index(term.channel)]
+    return unit_kind(channel.unit) == "force" if channel.unit else channel_kind(channel) == "force"

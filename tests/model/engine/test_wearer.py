@@ -174,10 +174,35 @@ def test_a_held_key_stops_where_the_grip_still_opens():
     assert not said(engine, Kind.WARNING)
 
 
-@pytest.mark.parametrize(("gain", "words"), [(30, "0.3 is 30 %"), (-0.3, "resists")])
-def test_a_dangerous_gain_of_assistance_is_said(gain, words):
+@pytest.mark.parametrize(
+    ("settings", "is_said"),
+    [
+        ({"rest": 1}, True),
+        ({"gain": -1}, True),
+        ({"rest": 1, "weights.intent.open": 0}, True),
+        ({"rest": 1, "gain": -1}, False),
+        ({"rest": 0.5}, False),
+    ],
+)
+def test_a_grip_that_a_stop_would_shut_is_said(settings, is_said):
+    model = with_command_settings(model_of("hold"), {f"command.grip.{key}": value for key, value in settings.items()})
+    assert any("a stop shuts the hand" in warning for warning in model.summary()["warnings"]) == is_said
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("gain", 30, "0.3 is 30 %"),
+        ("gain", -0.3, "resists"),
+        ("weights.motion.ankle", 30, "0.3 is 30 %"),
+        ("weights.motion.ankle", -1, "resists"),
+        ("rest", 5, "keeps pushing after a stop"),
+        ("mode", "hold", "keeps pushing when the person relaxes"),
+    ],
+)
+def test_a_dangerous_setting_of_assistance_is_said(key, value, words):
     assert not model_of("fade").summary()["warnings"]
-    (warning,) = with_command_settings(model_of("fade"), {"command.ankle.gain": gain}).summary()["warnings"]
+    (warning,) = with_command_settings(model_of("fade"), {f"command.ankle.{key}": value}).summary()["warnings"]
     assert words in warning
 
 
