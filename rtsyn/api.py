@@ -66,6 +66,7 @@ def calibrate(
     Returns
     -------
     Model
+        The fitted model, whatever its verdict.
 
     Warns
     -----

@@ -152,12 +152,17 @@ class Recording:
             A name for each channel. By default they are a data frame's column names, or "1", "2", ….
         cues : list of (float, str), optional
             Pairs of seconds from the first sample and a label, such as "rest". Each lasts until the next.
-        type, unit, name : str, optional
-            Of the stream. Without a type such as "EMG", "EEG" or "Motion", the labels tell what it holds.
+        type : str, optional
+            What the stream holds, such as "EMG", "EEG" or "Motion". Without it, the labels decide.
+        unit : str, optional
+            The unit of every channel, such as "microvolts".
+        name : str, default "signal"
+            The stream's name. To run the model live, give that of your amplifier's stream.
 
         Returns
         -------
         Recording
+            With one stream, and the cues as its markers.
 
         Examples
         --------

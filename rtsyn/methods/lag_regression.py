@@ -138,10 +138,12 @@ class LagRegression(RegressorMixin, BaseEstimator):
 
     Attributes
     ----------
-    coef_ : (lags, channels, targets)
-        On the unscaled input; lag 0 is the newest sample.
-    intercept_ : (targets,)
-    ridge_ : (targets,)
+    coef_ : ndarray of shape (lags, channels, targets)
+        The weights on the unscaled input. Lag 0 is the newest sample.
+    intercept_ : ndarray of shape (targets,)
+        Each target's offset.
+    ridge_ : ndarray of shape (targets,)
+        The penalty that was used for each target.
 
     Examples
     --------

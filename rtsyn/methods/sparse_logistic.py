@@ -36,11 +36,14 @@ class SparseLogisticRegression(ClassifierMixin, BaseEstimator):
 
     Attributes
     ----------
-    classes_ : (classes,)
-    coef_ : (classes, features), or (1, features) for two classes
-        On the unscaled features; exactly 0 where pruned.
-    intercept_ : (classes,), or (1,) for two classes
-    n_iter_ : the updates made for each row of `coef_`
+    classes_ : ndarray of shape (classes,)
+        The labels, in sorted order.
+    coef_ : ndarray of shape (classes, features)
+        The weights on the unscaled features, exactly 0 where one was dropped. Two classes have a single row.
+    intercept_ : ndarray
+        The offset for each row of ``coef_``.
+    n_iter_ : ndarray
+        The number of updates that were made for each row of ``coef_``.
 
     Examples
     --------

@@ -44,8 +44,8 @@ class Model(Fitted, metaclass=_PublicOnly):
 
     Attributes
     ----------
-    verdict : "good", "fair", "poor" or None
-        The calibration's grade. The oldest files have none.
+    verdict : str or None
+        The calibration's grade: "good", "fair" or "poor". The oldest files have none.
     findings : list
         The reasons for it, the worst first. Each has a ``kind``, a ``grade`` and a ``text``.
     outputs : dict
@@ -178,6 +178,7 @@ class Model(Fitted, metaclass=_PublicOnly):
         Parameters
         ----------
         path : str or path
+            The HTML file to write.
         recording : Recording or list of Recording
             What the model was calibrated from, since a model keeps no signal.
         force : bool, default False
@@ -295,10 +296,12 @@ def load(path: str | PathLike[str]) -> Model:
     Parameters
     ----------
     path : str or path
+        A file that ``Model.save`` or ``rtsyn calibrate`` wrote.
 
     Returns
     -------
     Model
+        Equal to the model that was saved.
 
     Examples
     --------

@@ -29,6 +29,7 @@ def evaluate(
     Parameters
     ----------
     model : Model
+        The model to score.
     recording : Recording or list of Recording
         With the calibration's channels, and its cues or its motion.
     emg_delay_s : float, optional

@@ -74,12 +74,14 @@ class Service:
         An XDF file for the inputs and outputs.
     force : bool, default False
         Replace that file if it exists.
-    osc, udp : str, optional
-        "HOST:PORT", to which OSC sends every output, and UDP ``command``.
+    osc : str, optional
+        "HOST:PORT", to which every output is sent over OSC.
+    udp : str, optional
+        "HOST:PORT", to which ``command`` is sent over UDP.
     serial : str, optional
         A port for ``command``, such as "COM3".
     baud : int, optional
-        That port's speed.
+        The serial port's speed.
     ros : bool, default False
         Publish ``command`` on ROS 2.
     allow_playback : bool, default False

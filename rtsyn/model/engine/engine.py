@@ -37,6 +37,7 @@ class Engine:
     Parameters
     ----------
     model : Model
+        The model to run.
     allow_playback : bool, default False
         Let a replay or the simulator move ``command``.
     controller : optional
@@ -176,7 +177,7 @@ class Engine:
         return next((node.projection.fit for node in self._chain.nodes if isinstance(node, SynergyNode)), 0.0)
 
     def warm_up(self, progress: Progress = no_progress) -> None:
-        """Compile or load this model's kernels, on a twin, so that the first real sample does not wait for that."""
+        """Compile or load this model's kernels, so that the first real sample does not wait. No state changes."""
         twin = Engine(self._model, True, self._controller)
         nodes, noise = twin._chain.nodes, np.random.default_rng(0)
         stepped = set[Node]()
