@@ -1,11 +1,14 @@
 """The alarm of a wearer who cannot open their grip or turn its lock, and the warning of an effort that never ends."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from rtsyn.core import notices
 from rtsyn.core.channels import label_key
 from rtsyn.core.notices import Notice
-from rtsyn.core.streams import Array, Event
+from rtsyn.core.streams import Event
 from rtsyn.core.tasks import tasks_of
 from rtsyn.model.engine.chain import Context, Node, Signals
 from rtsyn.model.engine.nodes.command import CommandNode
@@ -13,6 +16,7 @@ from rtsyn.model.engine.nodes.intent import PatternCheck, pattern_checks, turned
 from rtsyn.model.fitted import Fitted
 from rtsyn.model.opening import opening_signs
 from rtsyn.model.patterns import Patterns
+from rtsyn.model.protocol import Command
 from rtsyn.model.therapy_plan import term_task
 from rtsyn.stages.drive import REVERSING_PAUSE_S
 from rtsyn.stages.efforts import DISTINCT_RISE, Effort, EffortFinder
@@ -34,6 +38,14 @@ _ENDLESS_EFFORT = notices.warning(
     subject="effort",
 )
 _EFFORT_ENDED = notices.recovered("The effort has ended.", subject="effort")
+
+
+class _Grip(NamedTuple):
+    """A channel of ``command`` that holds. Its ``travel`` is from rest to the farther limit."""
+
+    channel: int
+    rest: float
+    travel: float
 
 
 class AttemptReader:
@@ -88,10 +100,11 @@ class AlarmNode(Node):
         rate_hz, checks = model.command_clock().rate_hz, pattern_checks(model)
         self._reader = AttemptReader(model, checks[0], rate_hz) if checks else None
         self._entrapment = Entrapment(bool(model.protocol.lock.tasks), rate_hz)
-        self._held = [list(model.commands).index(name) for name in model.held_commands]
-        grips = [model.protocol.command[name] for name in model.held_commands]
-        self._rests = np.array([grip.rest for grip in grips])
-        self._travels = np.array([max(np.abs(np.subtract(grip.limits, grip.rest)).max(), 1e-30) for grip in grips])
+        self._grips = [
+            _grip(channel, model.protocol.command[name])
+            for channel, name in enumerate(model.commands)
+            if name in model.held_commands
+        ]
         self._waiting: list[tuple[float, float, Attempt]] = []
         self._trap = Trap.NONE
         self._endless_ticks, self._effort_ticks = round(_ENDLESS_S * rate_hz), 0
@@ -117,25 +130,28 @@ class AlarmNode(Node):
         values, times = signals["command"]
         if not len(times):
             return
-        moments = self._moments(values, times)
-        for time, moment, trap in zip(times.tolist(), moments, self._entrapment.process(moments), strict=True):
+        command = self._command
+        ticks = zip(times.tolist(), values.tolist(), command.locks, *map(np.ndarray.tolist, command.ticks), strict=True)
+        for time, positions, is_locked, sums, finding, order in ticks:
+            is_blocked = order == REST and (not is_locked or finding <= UNSOUND or bool(command.opened(sums)))
+            moment = Moment(self._closure(positions), is_locked, is_blocked)
+            while self._waiting and self._waiting[0][0] <= time:
+                _, length_s, attempt = self._waiting.pop(0)
+                moment = moment._replace(attempt=attempt, attempt_s=length_s)
+            (trap,) = self._entrapment.process([moment])
             if bool(trap) != bool(self._trap):
                 context.events.append(Event(time, self._alarm(trap, moment) if trap else _FREED))
             self._trap = trap
-        self._follow_effort(times, context)
+            is_effort = order == MOVE and any(
+                command.direction(grip.channel, sums[grip.channel]) for grip in self._grips
+            )
+            self._follow_effort(is_effort, time, context)
 
-    def _moments(self, values: Array, times: Array) -> list[Moment]:
-        command, (sums, findings, orders) = self._command, self._command.ticks
-        closures = (np.abs(values[:, self._held] - self._rests) / self._travels).max(axis=1, initial=0.0)
-        closures[np.isnan(values[:, 0])] = np.nan
-        is_refused = (findings <= UNSOUND) | command.opens(sums).any(axis=1)
-        is_blocked = (orders == REST) & (is_refused | np.logical_not(command.locks))
-        moments = list(map(Moment, closures.tolist(), command.locks, is_blocked.tolist()))
-        while self._waiting and self._waiting[0][0] <= times[-1]:
-            time, length_s, attempt = self._waiting.pop(0)
-            row = times.searchsorted(time)
-            moments[row] = moments[row]._replace(attempt=attempt, attempt_s=length_s)
-        return moments
+    def _closure(self, positions: list[float]) -> float:
+        """The farthest that a grip is from rest, as a share of its travel. NaN while ``command`` is invalid."""
+        if math.isnan(positions[0]):
+            return math.nan
+        return max([abs(positions[channel] - rest) / travel for channel, rest, travel in self._grips], default=0.0)
 
     def _alarm(self, trap: Trap, moment: Moment) -> Notice:
         if moment.is_locked:
@@ -147,20 +163,22 @@ class AlarmNode(Node):
         text = f"The wearer {problem}. {_CAUSES[trap]} {remedy} Then check the electrodes, their places and the gain."
         return notices.alarm(text, code="trapped", subject=_SUBJECT)
 
-    def _follow_effort(self, times: Array, context: Context) -> None:
+    def _follow_effort(self, is_effort: bool, time: float, context: Context) -> None:
         """Nobody needs to keep trying for a grip that holds, so an endless effort may be a risen rest level."""
-        sums, _, orders = self._command.ticks
-        are_efforts = (orders == MOVE) & self._command.asks(sums)[:, self._held].any(axis=1)
-        for time, is_effort in zip(times.tolist(), are_efforts.tolist(), strict=True):
-            self._pause_ticks = 0 if is_effort else self._pause_ticks + 1
-            if self._pause_ticks > self._waver_ticks:
-                if self._effort_ticks >= self._endless_ticks:
-                    context.events.append(Event(time, _EFFORT_ENDED))
-                self._effort_ticks = 0
-            elif is_effort:
-                self._effort_ticks += 1
-                if self._effort_ticks == self._endless_ticks:
-                    context.events.append(Event(time, _ENDLESS_EFFORT))
+        self._pause_ticks = 0 if is_effort else self._pause_ticks + 1
+        if self._pause_ticks > self._waver_ticks:
+            if self._effort_ticks >= self._endless_ticks:
+                context.events.append(Event(time, _EFFORT_ENDED))
+            self._effort_ticks = 0
+        elif is_effort:
+            self._effort_ticks += 1
+            if self._effort_ticks == self._endless_ticks:
+                context.events.append(Event(time, _ENDLESS_EFFORT))
+
+
+def _grip(channel: int, settings: Command) -> _Grip:
+    travel = max(abs(limit - settings.rest) for limit in settings.limits)
+    return _Grip(channel, settings.rest, max(travel, 1e-30))
 
 
 def _meanings(model: Fitted, patterns: Patterns) -> list[Attempt]:

@@ -108,7 +108,7 @@ class CommandNode(Node):
         self.ticks = Ticks(np.zeros((1, len(self.settings))), np.empty(0), np.empty(0))  # of the latest step
         self.locks: list[bool] = []  # whether the lock was on at each of those ticks
         signs = [opening_signs(model, name) for name in model.commands]
-        self._opens_up, self._opens_down = (np.array([sign in each for each in signs]) for sign in (1, -1))
+        self._openings = [(channel, each) for channel, each in enumerate(signs) if each]
         self._allow_playback, self._playing = allow_playback, set[str]()
         self._nothing = Chunk(np.empty((0, len(self.settings))), np.empty(0))
 
@@ -132,15 +132,16 @@ class CommandNode(Node):
         self._adopt(settings)
         self._drive.tune(drive_shapes(self._model, self.settings))
 
-    def opens(self, sums: Array) -> Array:
-        """Where these sums (ticks × channels) ask a grip that holds to let go."""
-        below, above = self._dead_zones
-        return ((sums > above) & self._opens_up) | ((sums < -below) & self._opens_down)
+    def direction(self, channel: int, total: float) -> int:
+        """1 or -1 where a channel's sum lies beyond its dead zone on that side, and else 0."""
+        below, above = self._dead_zones[channel]
+        if total > above:
+            return 1
+        return -1 if total < -below else 0
 
-    def asks(self, sums: Array) -> Array:
-        """Where these sums lie beyond the dead zone."""
-        below, above = self._dead_zones
-        return (sums > above) | (sums < -below)
+    def opened(self, sums: list[float]) -> list[int]:
+        """The channels that hold a grip, and that one tick's sums ask to let go."""
+        return [channel for channel, signs in self._openings if self.direction(channel, sums[channel]) in signs]
 
     def turn_lock(self) -> Notice:
         """Turn the wearer's lock, and return the event that says so."""
@@ -173,8 +174,8 @@ class CommandNode(Node):
         turns: list[int] = []
         if self._gesture:
             turns, is_under_way = self._gesture.process(joined[:, self._strengths])
-            if is_under_way.any():  # the lock's own tasks must not drop what the hand holds
-                sums[is_under_way[:, None] & self.opens(sums)] = 0.0
+            for row in is_under_way.nonzero()[0].tolist():  # the lock's own tasks must not drop what the hand holds
+                sums[row, self.opened(sums[row].tolist())] = 0.0
         orders = (
             self._orders_between_turns(findings, turns, times, context) if turns else self.interlock.process(findings)
         )
@@ -186,7 +187,7 @@ class CommandNode(Node):
         model = self._model
         self.settings = {name: with_opening(model, name, settings[name]) for name in model.commands}
         values = [knobs(command) for command in self.settings.values()]
-        self._dead_zones = np.array([[each["opposite_dead_zone"], each["dead_zone"]] for each in values]).T
+        self._dead_zones = [(each["opposite_dead_zone"], each["dead_zone"]) for each in values]
         before, self._hazards = self._hazards, hazards(model, settings)
         self._news += [notice for notice in self._hazards if notice not in before]
         for subject in {notice.subject for notice in before} - {notice.subject for notice in self._hazards}:
