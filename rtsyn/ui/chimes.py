@@ -88,7 +88,8 @@ class Chimes:
         except ImportError:
             self._problem = f"{_UNHEARD}: Qt's sound does not load. On Linux, install libpulse-mainloop-glib0."
             return {}
-        if not QAudioDeviceInfo.availableDevices(QAudio.Mode.AudioOutput):
+        output: Any = QAudio.Mode.AudioOutput  # some releases of PyQt5 give it no type
+        if not QAudioDeviceInfo.availableDevices(output):
             self._problem = f"{_UNHEARD}: this computer shows no loudspeaker. Connect one, and start again."
             return {}
         self._folder = tempfile.TemporaryDirectory(prefix="rtsyn-sounds-", ignore_cleanup_errors=True)
