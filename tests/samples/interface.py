@@ -27,10 +27,13 @@ SAMPLES = Path(__file__).parent
 OLDEST = SAMPLES / "1.0.0"  # whose files every release opens
 _PATIENCE_S = 120
 METHODS = {
-    "Model": ["save", "engine", "decode", "summary"],
+    "Model": ["save", "engine", "decode", "summary", "plot", "report", "clean_eeg"],
     "Engine": ["push", "mark", "interrupt", "take_events", "warm_up"],
-    "Recording": ["from_arrays"],
-    "Service": ["start", "close", "stop", "arm", "turn_lock", "latest", "snapshot", "snapshots", "summary", "wait"],
+    "Recording": ["from_arrays", "from_mne", "to_mne", "save"],
+    "Service": [
+        *("start", "close", "stop", "arm", "turn_lock", "tune"),
+        *("latest", "snapshot", "snapshots", "summary", "wait", "subscribe"),
+    ],
 }
 ESTIMATOR_METHODS = ["fit", "transform", "inverse_transform", "predict", "predict_proba", "decision_function", "score"]
 
@@ -57,7 +60,7 @@ def protocols():
         from rtsyn.model.decoders.kinds import KINDS
 
         decoders = [kind.settings for kind in KINDS]
-    names = ["Protocol", "Cues", "Emg", "Synergies", "Paretic", "Eeg", "Motion", "Command", "Lock"]
+    names = ["Protocol", "Cues", "Emg", "Synergies", "Paretic", "Eeg", "Motion", "Command", "Lock", "GaitSettings"]
     tables = {name: [getattr(sections, name)] for name in names if hasattr(sections, name)} | {"Decoder": decoders}
     return {"built in": built_in_protocols()} | {
         name: [
@@ -80,7 +83,7 @@ def python():
     found = {"rtsyn": list(rtsyn.__all__)}
     for name in rtsyn.__all__:
         thing = getattr(rtsyn, name)
-        if name not in ("Model", "Engine", "RtsynError"):  # users do not construct these
+        if callable(thing) and name not in ("Model", "Engine", "RtsynError"):  # users do not construct these
             found[name] = _arguments(thing)
         for method in METHODS.get(name, ESTIMATOR_METHODS):
             if hasattr(thing, method):
@@ -134,6 +137,8 @@ def outlets():
     """What a client sees of a running model: each outlet's type, rate, format, channels in order, and header."""
     model = OLDEST / "everything.rtsyn"
     awaited = [*rtsyn.load(model).outputs, "status", "events", "reasons"]
+    if hasattr(rtsyn, "__version__"):  # from release 4 on
+        awaited.append("notices")
     run = [sys.executable, "-m", "rtsyn", "run", model, "--name=kept"]
     with subprocess.Popen(run, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as service:
         try:

@@ -1,29 +1,30 @@
-"""Store this release's samples: ``python -m tests.samples.make``. All signals are the virtual subject's."""
+"""Store this release's samples: ``python -m tests.samples.make``.
+
+All signals are the virtual subject's. A recording that an earlier release has stored is used from there.
+"""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
 import rtsyn
-from rtsyn.core.cues import EVERYDAY, Stretch, plan_session
-from rtsyn.files.xdf.writer import write_xdf
+from rtsyn.core.cues import Stretch
 from rtsyn.model.protocol_file import load_protocol
-from rtsyn.sim.eeg import VirtualEeg
-from rtsyn.sim.paretic import Impairment
 from rtsyn.sim.recording import record_session
-from rtsyn.sim.stimulation import Stimulation
-from rtsyn.sim.subject import TASKS
 from rtsyn.sim.walker import WALK, Walker
 from tests.samples.stored import described, thinned
-from tests.subjects import GRIP, doing, session
+from tests.subjects import GRIP
 
+SAMPLES = Path(__file__).parent
 ONE_LIMB = {"emg.channels": "R_*", "synergies.count": 2}
 EVERYTHING = {
     "paretic.side": "left",
@@ -39,7 +40,6 @@ EVERYTHING = {
 INTENT = {"synergies.count": 2, "command.grip.weights": {"intent": {"close": 1, "open": -1}}}
 CLASSES = {"synergies.count": 2, "command.grip.weights": {"classes": {"close": 1, "open": -1}}}
 ALTERNATING = {"synergies.count": 2, "command.grip": {"weights": {"intent": {"close": 1}}, "mode": "hold"}}
-UNLOCKING = [("rest", 2.0), ("flex", 0.7), ("rest", 0.5), ("extend", 0.7)]
 # Each model's recording, protocol and settings.
 MODELS = {
     "everything": ("limbs", "myocontrol", EVERYTHING),
@@ -57,30 +57,31 @@ MODELS = {
     "mirror": ("limbs", "myocontrol", INTENT | {"paretic.side": "left", "decoders.intent.limb": "mirror"}),
     "hybrid": ("limbs", "hybrid", ONE_LIMB | {"decoders.gate.window_s": 0.5}),
     "forest": ("untidy", "myocontrol", CLASSES),
+    "ignoring": ("daily", "myocontrol", INTENT | {"synergies.count": 4, "cues.ignore": ["flex"]}),
+    "regressor": ("walk", "exoskeleton", {}),
+    "gait": ("walk", "gait", {}),
+    "legs": ("limp", "gait", {"paretic.side": "left"}),
 }
-ESTIMATORS = {"forest": {"classes": RandomForestClassifier(5, max_depth=3)}}
+ESTIMATORS = {
+    "forest": {"classes": RandomForestClassifier(5, max_depth=3)},
+    "regressor": {"motion": RandomForestRegressor(5, max_depth=4)},
+}
 SHORT_CUES = ("cues.tasks=open,close", "cues.repetitions=2", "cues.hold_s=1", "cues.rest_s=1")
 
 
 def write_recordings(folder):
-    small = {"tasks": ["open", "close"], "muscles": 3, "synergies": 2, "rate_hz": 250}
-    recordings = {
-        "limbs": session(
-            4, 1.5, 1.5, paretic=Impairment.of_severity(0.3), motion=True, eeg=VirtualEeg(rate_hz=100), **small
-        ),
-        "untidy": session(3, 2.0, 2.0, untidy=True, **small),
-        "round": session(1, 2.0, 2.0, order=1, untidy=True, **small),
-        "grid": session(2, 1.0, 1.0, **small | {"muscles": 26, "rate_hz": 100}),
-        "stimulation": session(1, 4.0, 1.0, tasks=["stand"], muscles=3, synergies=1, stimulation=Stimulation()),
-    }
-    trials = [(stretch.label, 2.0) for stretch in plan_session(TASKS, 2, 2.0, 2.0)]
-    recordings["daily"] = doing(*UNLOCKING, *trials, (EVERYDAY, 12.0), untidy=True)
-    recordings["walk"] = record_session(Walker(), [Stretch(WALK, 0.0, 20.0)])
+    """Those that no earlier release has."""
+    recordings = {"limp": record_session(Walker(limp=0.4), [Stretch(WALK, 0.0, 12.0)])}
     for name, recording in recordings.items():
-        # Whole microvolts keep the two largest files small.
-        digits = 0 if name in ("daily", "walk") else 9
-        streams = [replace(each, samples=each.samples.round(digits).astype(np.float32)) for each in recording.streams]
-        write_xdf(folder / f"{name}.xdfz", replace(recording, streams=streams), False)
+        if not newest_stored(name):
+            # Whole microvolts keep the file small.
+            streams = [replace(each, samples=each.samples.round().astype(np.float32)) for each in recording.streams]
+            replace(recording, streams=streams).save(folder / f"{name}.xdfz")
+
+
+def newest_stored(name):
+    """The recording of this name in the latest release that has one."""
+    return max(SAMPLES.glob(f"[0-9]*/{name}.[xc]*"), default=None)
 
 
 def lead_session(folder):
@@ -96,25 +97,23 @@ def lead_session(folder):
 
 
 def main():
-    folder = Path(__file__).parent / version("rtsyn")
+    folder = SAMPLES / version("rtsyn")
     folder.mkdir()
     write_recordings(folder)
     lead_session(folder)
-    shutil.copytree(Path(__file__).parents[2] / "calibration", folder / "protocols")
-    made_from = {"session.rtsyn": "session.xdf"}
+    shutil.copytree(SAMPLES.parents[1] / "calibration", folder / "protocols")
+    sources = {"session.rtsyn": folder / "session.xdf"}
     for name, (source, protocol, settings) in MODELS.items():
-        if source == "envelopes":
-            decode = ["decode", "rms.rtsyn", "limbs.xdfz", "-o", "decoded"]
-            subprocess.run([sys.executable, "-m", "rtsyn", *decode], cwd=folder, check=True)
-            (folder / "decoded" / "envelopes.csv").rename(folder / "envelopes.csv")
-            shutil.rmtree(folder / "decoded")
-        (path,) = folder.glob(f"{source}.[xc]*")
+        sources[f"{name}.rtsyn"] = path = newest_stored(source)
         model = rtsyn.calibrate(rtsyn.read(path), protocol, settings, estimators=ESTIMATORS.get(name))
         model.save(folder / f"{name}.rtsyn")
-        made_from[f"{name}.rtsyn"] = path.name
+    sources["quick.rtsyn"] = path = newest_stored("round")
     earlier = rtsyn.load(folder / "intent.rtsyn")
-    rtsyn.calibrate(rtsyn.read(folder / "round.xdfz"), from_model=earlier, quick=True).save(folder / "quick.rtsyn")
-    made_from["quick.rtsyn"] = "round.xdfz"
+    rtsyn.calibrate(rtsyn.read(path), from_model=earlier, quick=True).save(folder / "quick.rtsyn")
+    sources["template.rtsyn"] = path = newest_stored("walk")
+    with chdir(folder):  # so that the model holds no path of this computer
+        rtsyn.calibrate(rtsyn.read(path), "gait", {"gait.template": "gait.rtsyn"}).save("template.rtsyn")
+    made_from = {name: Path(os.path.relpath(path, folder)).as_posix() for name, path in sources.items()}
 
     models, outputs = {}, {}
     for name, source in made_from.items():
@@ -122,9 +121,10 @@ def main():
         models[name] = {"recording": source, "summary": model.summary()}
         decoded = model.decode(rtsyn.read(folder / source))
         outputs |= {f"{name}:{output}": thinned(chunk) for output, chunk in decoded.items()}
+    own_recordings = sorted({path.name for path in sources.values() if path.parent == folder})
     expected = {
         "models": models,
-        "recordings": {name: described(rtsyn.read(folder / name)) for name in sorted(set(made_from.values()))},
+        "recordings": {name: described(rtsyn.read(folder / name)) for name in own_recordings},
         "protocols": {
             path.name: load_protocol(path).model_dump(mode="json") for path in sorted(folder.glob("protocols/*"))
         },
