@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from rtsyn.core.recording import Markers, Recording, Stream
     from rtsyn.core.streams import Channel, Chunk, Event, StreamDescription
     from rtsyn.files.read import read
+    from rtsyn.files.samples import sample
     from rtsyn.fit.scores.evaluate import evaluate
     from rtsyn.live.service.service import Service
     from rtsyn.live.service.snapshot import Snapshot
@@ -56,6 +57,7 @@ __all__ = [
     "load",
     "match_synergies",
     "read",
+    "sample",
 ]
 
 # Imported on first use, so that `rtsyn --help` and `rtsyn run` pay only for what they need.
@@ -82,6 +84,7 @@ _HOMES = {
     "load": "model.model",
     "match_synergies": "api",
     "read": "files.read",
+    "sample": "files.samples",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
