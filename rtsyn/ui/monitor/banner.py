@@ -49,12 +49,13 @@ class Banner(QtWidgets.QWidget):
         self.setFixedHeight(_HEIGHT_PX)
         self.verdict = HealthStatus(palette.IDLE, "")
         self.figures: dict[str, str] = {}
+        self.has_figures = True
         self.origin = ""
         self._figures_at = -math.inf
 
     def present(self, frame: Frame) -> None:
         verdict = service_verdict(frame)
-        cue = {"Cue": frame.cue} if frame.cue and frame.fresh("status") else {}
+        cue = {"Cue": frame.cue} if self.has_figures and frame.cue and frame.fresh("status") else {}
         if (
             verdict == self.verdict
             and cue.get("Cue") == self.figures.get("Cue")
@@ -62,7 +63,7 @@ class Banner(QtWidgets.QWidget):
         ):
             return
         self.verdict, self._figures_at = verdict, frame.now
-        self.figures = cue | _figures(frame)
+        self.figures = cue | _figures(frame) if self.has_figures else {}
         self.origin = next((word for origin, word in _ORIGINS.items() if origin == frame.status("origin")), "")
         self.setAccessibleName(f"{verdict.headline}. {verdict.detail}")
         self.update()
@@ -94,8 +95,12 @@ def _figures(frame: Frame) -> dict[str, str]:
         return {}
     # The first output is the one that drives a device.
     first = frame.outputs.get(next(iter(frame.service.outputs), ""))
+    delay_s = first.info.delay_s if first and first.info else math.nan
+    # 0 means that it is not known, except against measured motion, which the muscles' activity precedes.
+    if not delay_s and not frame.service.measured:
+        delay_s = math.nan
     figures = {
-        "Delay": duration(first.info.delay_s if first and first.info and first.info.delay_s else math.nan),
+        "Delay": duration(delay_s),
         "Input age": duration(frame.status("input_age_s")),
         "Step time": duration(frame.status("step_s") or math.nan),
     }

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rtsyn.live.stopping import stop_on_signals
 from rtsyn.session.peer import Pipe
@@ -14,6 +14,9 @@ from rtsyn.session.requests import Request
 from rtsyn.ui.display import application
 from rtsyn.ui.monitor.feed import ServiceFollower
 from rtsyn.ui.monitor.launch import MonitorOptions
+
+if TYPE_CHECKING:
+    from rtsyn.ui.monitor.window import MonitorWindow
 
 _POLL_MS = 50
 _NICENESS = 5  # where cores are few, the service goes first, unless this window holds its stop button
@@ -30,34 +33,39 @@ def show_monitor(
     prefix: str, stop: threading.Event, options: MonitorOptions, to_service: Callable[[Request], None] | None = None
 ) -> None:
     """Until the window is closed, ``stop`` is set or its seconds have passed."""
-    run_id, behind, seconds, screenshot, force, hand = options
     if hasattr(os, "nice") and not to_service:
         os.nice(_NICENESS)
-    app = application()
-    from pyqtgraph.Qt import QtCore
-
+    application()
     from rtsyn.ui.monitor.window import MonitorWindow
 
-    with ServiceFollower(prefix, run_id) as feed:
-        window = MonitorWindow(feed, to_service, hand)
-        window.setAttribute(QtCore.Qt.WidgetAttribute.WA_ShowWithoutActivating, behind)
-        room = app.primaryScreen().availableSize()
-        is_off_screen = app.platformName() == "offscreen"
-        if is_off_screen or (room.width() > window.width() and room.height() > window.height() + 40):
-            window.show()
-        else:
-            window.resize(room)  # a kiosk has no window manager to do it
-            window.showMaximized()
-        if behind:
-            window.lower()
-        end = time.monotonic() + (math.inf if seconds is None else seconds)
-        timer = QtCore.QTimer(timeout=lambda: app.quit() if stop.is_set() or time.monotonic() >= end else None)
-        timer.start(_POLL_MS)
-        _run(app)
-        timer.stop()
-        if screenshot:
-            window.save_screenshot(screenshot, force)
-        window.close()
+    with ServiceFollower(prefix, options.run_id) as feed:
+        keep_open(MonitorWindow(feed, to_service, options.hand), stop, options)
+
+
+def keep_open(window: "MonitorWindow", stop: threading.Event, options: MonitorOptions) -> None:
+    """Show the window until it is closed, ``stop`` is set or its seconds have passed."""
+    from pyqtgraph.Qt import QtCore
+
+    app = application()
+    _, behind, seconds, screenshot, force, _ = options
+    window.setAttribute(QtCore.Qt.WidgetAttribute.WA_ShowWithoutActivating, behind)
+    room = app.primaryScreen().availableSize()
+    is_off_screen = app.platformName() == "offscreen"
+    if is_off_screen or (room.width() > window.width() and room.height() > window.height() + 40):
+        window.show()
+    else:
+        window.resize(room)  # a kiosk has no window manager to do it
+        window.showMaximized()
+    if behind:
+        window.lower()
+    end = time.monotonic() + (math.inf if seconds is None else seconds)
+    timer = QtCore.QTimer(timeout=lambda: app.quit() if stop.is_set() or time.monotonic() >= end else None)
+    timer.start(_POLL_MS)
+    _run(app)
+    timer.stop()
+    if screenshot:
+        window.save_screenshot(screenshot, force)
+    window.close()
 
 
 def _run(app: Any) -> None:

@@ -16,12 +16,16 @@ from rtsyn.model.gait import PHASE
 from rtsyn.ui import palette
 from rtsyn.ui.monitor.feed import Frame
 from rtsyn.ui.monitor.health import HealthStatus
+from rtsyn.ui.monitor.lanes import largest
 from rtsyn.ui.monitor.panel import CENTRE, LEFT, RIGHT, Painter, Panel, Qt, Rect, colour, fill, write
 
 _SPAN_S, _COLUMNS = 8.0, 800
 _STRIDES_SHOWN = 3
 _SCORES_SHOWN = 12
 _LEAST_TOP = 1.1
+_HEADROOM = 1.25  # over the highest peak, for the title
+_SHRINKING = 0.999  # of a plot's scale in each frame: it grows at once, and otherwise seems to stand still
+_LEAST_WIDTH_PX = 200  # of a plot
 _NOT_WALKING = HealthStatus(palette.IDLE, "Not walking")
 
 
@@ -61,6 +65,7 @@ class StrideProfiles(_OfAWalk):
         self.strides = np.empty((0, POINTS, len(synergies)))
         self.reference = np.array(gait.target).T if gait.target else np.zeros((POINTS, len(synergies)))
         self._under_way = Chunk(np.empty((0, len(synergies))), np.empty(0))  # its times are phases
+        self._peaks = np.zeros(len(synergies))
 
     def present(self, frame: Frame, span_s: float) -> None:
         super().present(frame, span_s)
@@ -78,10 +83,13 @@ class StrideProfiles(_OfAWalk):
         began = np.flatnonzero(~(np.diff(phases, prepend=np.nan) > -0.5))[-1]
         values = [np.interp(times[began:], activations.times, column) for column in activations.samples.T]
         self._under_way = Chunk(np.column_stack(values), phases[began:])
+        drawn = np.vstack([self.reference, *self.strides, self._under_way.samples])
+        self._peaks = np.maximum(_SHRINKING * self._peaks, largest(drawn))
 
     def draw(self, painter: Painter, body: Rect) -> None:
         count = len(self._synergies)
         columns = math.ceil(math.sqrt(count)) if count > 3 else 1
+        columns = max(min(columns, int(body.width() // _LEAST_WIDTH_PX)), 1)
         rows = math.ceil(count / columns)
         width, height = body.width() / columns, body.height() / rows
         painter.setRenderHint(Painter.RenderHint.Antialiasing)
@@ -91,8 +99,7 @@ class StrideProfiles(_OfAWalk):
 
     def _draw_synergy(self, painter: Painter, box: Rect, index: int) -> None:
         shade, even = palette.series_colour(index, on_dark=True), np.arange(POINTS) / (POINTS - 1)
-        # The scale follows the reference alone, so that it stays still while the strides vary.
-        top = max(_LEAST_TOP, 1.3 * float(self.reference[:, index].max()))
+        top = max(_LEAST_TOP, _HEADROOM * float(self._peaks[index]))
 
         def path(phases: Array, values: Array) -> QtGui.QPainterPath:
             heights = box.bottom() - np.clip(values / top, 0, 1) * box.height()
@@ -112,7 +119,7 @@ class StrideProfiles(_OfAWalk):
             painter.drawPath(line := path(phases, values[:, index]))
             painter.setBrush(colour(palette.WHITE))
             painter.drawEllipse(QtCore.QPointF(line.currentPosition()), 1.6 * thickness, 1.6 * thickness)
-        size = float(np.clip(box.height() / 10, 13, 26))
+        size = float(np.clip(min(box.height() / 10, box.width() / 14), 13, 26))
         write(
             painter,
             Rect(box.left() + 10, box.top() + 4, box.width() - 20, size + 8),

@@ -57,8 +57,8 @@ def _boxed(kind: type, parts: Sequence[Part], share: float = 1) -> list[Part]:
     return [(box, share)]
 
 
-_row = partial(_boxed, QtWidgets.QHBoxLayout)
-_column = partial(_boxed, QtWidgets.QVBoxLayout)
+in_row = partial(_boxed, QtWidgets.QHBoxLayout)
+in_column = partial(_boxed, QtWidgets.QVBoxLayout)
 
 
 def _aligned(parts: list[Part]) -> list[Part]:
@@ -111,11 +111,11 @@ class Views:
         followed = self._followed_decoder(list(self._service.limits))
         traces: list[Part] = [(self._command_traces(list(self._service.limits)), 1.2)] if followed else []
         traces += [(self._regression(name), 0.7) for name in self._regressions[:2] if name != followed]
-        middle = _column(factors + traces, 2.3)
+        middle = in_column(factors + traces, 2.3)
         decisions: list[Part] = [(self._intent_bars(name), 0.8) for name in self._intents[:1]]
         decisions += [(self._class_bars(name), 1.15) for name in self._classifiers]
         meters = self._gauge() + decisions[:2] + self._commands()
-        return _row(_column(inputs, 1.25) + middle + _column(meters, 1.0))
+        return in_row(in_column(inputs, 1.25) + middle + in_column(meters, 1.0))
 
     def _signals(self) -> list[Part]:
         parts: list[Part] = []
@@ -128,12 +128,16 @@ class Views:
                 parts.append((InputTraces(title, key, source.name, labels), 1))
         if 0 < len(muscles := self._channels.get("envelopes", [])) <= _COLUMN_CHANNELS:
             parts.append((OutputTraces("Envelopes", "envelopes", muscles, least=1e-9, first_colour=None), 1))
-        return _row(parts)
+        return in_row(parts)
 
     def _synergies(self) -> list[Part]:
-        return _column(self._factors("activations") + self._factors("components"))
+        return in_column(self._factors("activations") + self._factors("components"))
 
     def _strides(self) -> list[Part]:
+        assert self._service.gait
+        return in_row([(self._stride_profiles(), 3), (StrideScores(self._service.gait), 1)])
+
+    def _stride_profiles(self) -> StrideProfiles:
         gait = self._service.gait
         assert gait is not None
         labels = self._channels["activations"]
@@ -142,19 +146,19 @@ class Views:
             labels = [
                 f"{label}: {name.upper()}" for label, (_, name) in zip(labels, map(muscle_of, chief), strict=False)
             ]
-        return _row([(StrideProfiles(gait, labels), 3), (StrideScores(gait), 1)])
+        return StrideProfiles(gait, labels)
 
     def _limbs(self) -> list[Part]:
         index = OutputTraces("FSRI over time", "fsri", ["fsri"], labels=["FSRI"], limits=[(0, 1)], first_colour=4)
         limbs = [(self._activations(paretic=True), 2.6)] if "activations" in self._channels else []
-        return _row(_aligned(_column([*limbs, (index, 1)], 2.4)) + self._gauge())
+        return in_row(_aligned(in_column([*limbs, (index, 1)], 2.4)) + self._gauge())
 
     def _decoders(self) -> list[Part]:
         rows = []
         for name in self._intents:
             tasks = self._channels[name]
             traces = OutputTraces("Intent over time", name, tasks, least=_STRONG_EFFORT)
-            rows += _row([(traces, 2.8), (self._intent_bars(name), 1)], 2 + min(len(tasks), 16) / 4)
+            rows += in_row([(traces, 2.8), (self._intent_bars(name), 1)], 2 + min(len(tasks), 16) / 4)
         for name in self._classifiers:
             labels = self._classes(name)
             channels = [probability_label(label) for label in labels]
@@ -168,25 +172,25 @@ class Views:
                         2.8,
                     ),
                 )
-            rows += _row(parts, 2 + min(len(labels), 16) / 4)
+            rows += in_row(parts, 2 + min(len(labels), 16) / 4)
         rows += [(self._regression(name), 2 + min(len(self._channels[name]), 16) / 4) for name in self._regressions]
         if commands := self._commands():
             over_time = self._command_traces(list(self._service.limits))
-            rows += _row([(over_time, 2.8), (commands[0][0], 1)], 1 + 2 * min(commands[0][1], 1.0))
-        return _aligned(_column(rows))
+            rows += in_row([(over_time, 2.8), (commands[0][0], 1)], 1 + 2 * min(commands[0][1], 1.0))
+        return _aligned(in_column(rows))
 
     def _tuning(self) -> list[Part]:
         rows = []
         for name, limits in self._service.limits.items():
             tuner = Tuner(name, limits, self._service.rests[name], self._controls, name in self._service.held)
-            rows += _row([(tuner, 1.5), (self._command_traces([name]), 1)], 3)
-        ((tuners, _),) = _column(rows)
+            rows += in_row([(tuner, 1.5), (self._command_traces([name]), 1)], 3)
+        ((tuners, _),) = in_column(rows)
         scrolling = QtWidgets.QScrollArea(widgetResizable=True, focusPolicy=Qt.FocusPolicy.NoFocus)
         scrolling.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
         scrolling.setStyleSheet("QScrollArea, QScrollArea > QWidget > QWidget#tuners { background: transparent; }")
         tuners.setObjectName("tuners")
         scrolling.setWidget(tuners)
-        return _column([(scrolling, 6), (EventLog(), 1), (save_row(self._controls), 0)])
+        return in_column([(scrolling, 6), (EventLog(), 1), (save_row(self._controls), 0)])
 
     def _command_traces(self, names: list[str]) -> OutputTraces:
         ranges = [self._service.limits[name] for name in names]
@@ -205,7 +209,7 @@ class Views:
         return next((decoder for decoder in measured if {f"{decoder}.{name}" for name in names} <= terms), None)
 
     def _log(self) -> list[Part]:
-        return _row([(EventLog(), 2), (OutletTable(), 1)])
+        return in_row([(EventLog(), 2), (OutletTable(), 1)])
 
     def _factors(self, output: str, paretic: bool = False) -> list[Part]:
         """Activations or brain components, beside their weights."""
@@ -217,9 +221,9 @@ class Views:
             traces = self._activations(paretic, foot_px)
         else:
             traces = OutputTraces("Brain components", output, self._channels[output], below=1, foot_px=foot_px)
-        return _row([*([(WeightBars(weights), 1)] if weights else []), (traces, 2.6)])
+        return in_row([*([(WeightBars(weights), 1)] if weights else []), (traces, 2.6)])
 
-    def _activations(self, paretic: bool, foot_px: int = AXIS_PX) -> OutputTraces:
+    def _activations(self, paretic: bool, foot_px: int = AXIS_PX, limit: float | None = None) -> OutputTraces:
         partner = (
             Partner("colour: healthy, white: paretic", "paretic") if paretic and "paretic" in self._channels else None
         )
@@ -232,6 +236,7 @@ class Views:
             channels,
             labels=labels,
             partner=partner,
+            limits=[(0.0, limit)] * len(channels) if limit else None,
             least=_STRONG_EFFORT,
             foot_px=foot_px,
         )

@@ -83,13 +83,13 @@ class MonitorWindow(QtWidgets.QWidget):
         """Bring the window up to date."""
         live = self._feed.frame()
         self.model_line.present(live)
-        self.banner.present(live)
+        self._present_banner(live)
         self._present_device(replace(live, is_paused=self._held is not None))
         frame = self._held or live
         content = frame.service, {name: signal.description.channels for name, signal in frame.outputs.items()}
         if frame.service and content != self._built_for:
             self._built_for = content
-            self._offer(Views(frame, self._remote, self._hand))
+            self._offer(self._views_of(frame))
         for panel in self.panels:
             panel.present(live if panel.is_always_live else frame, self.span_s)
 
@@ -150,12 +150,18 @@ class MonitorWindow(QtWidgets.QWidget):
         elif event.key() == Qt.Key.Key_Escape:
             self.setWindowState(self.windowState() & ~Qt.WindowState.WindowFullScreen)
 
+    def _present_banner(self, frame: Frame) -> None:
+        self.banner.present(frame)
+
     def _present_device(self, frame: Frame) -> None:
         self._remote.follow(frame)
         # An older service can neither say its state nor be stopped from here. The window that a service opened can
         # stop it before LSL has found it.
         self.stop_bar.setVisible(bool(frame.service.terms) if frame.service else self._remote.is_own)
         self.stop_bar.present(device_status(frame, self._remote.is_own, self._remote.is_unconfirmed(frame.now)))
+
+    def _views_of(self, frame: Frame) -> Views:
+        return Views(frame, self._remote, self._hand)
 
     def _offer(self, views: Views) -> None:
         self._views, names = views, list(views.makers)
