@@ -43,10 +43,10 @@ class Walker:
     that has learned one pace is wrong at another. ``weights`` are the planted synergies, of unit length.
 
     With ``limp``, from 0 for none to 1, there are both legs and a switch under each foot. The left leg is then weaker,
-    tense and late, and its synergies merge.
+    tense and late, and its synergies merge. ``switches`` adds those switches to a walk with one leg's EMG.
     """
 
-    def __init__(self, seed: int = 0, pace: float = 1.0, limp: float | None = None) -> None:
+    def __init__(self, seed: int = 0, pace: float = 1.0, limp: float | None = None, switches: bool = False) -> None:
         if limp is not None and not 0 <= limp <= 1:
             raise RtsynError(f"The impairment is {limp:g}. Give 0 for a sound walk, up to 1 for a severe limp.")
         if not _PACES[0] <= pace <= _PACES[1]:
@@ -63,7 +63,7 @@ class Walker:
             StreamDescription("moments", "Moment", _MOMENT_HZ, joints, "rtsyn-virtual-moments", origin="simulate"),
         ]
         self._sources = [self._emg, self._moments]
-        if limp is not None:
+        if limp is not None or switches:
             feet = tuple(Channel(f"{side} switch", "Switch") for side in ("right", "left"))
             self.descriptions.append(
                 StreamDescription("feet", "FootSwitch", _MOMENT_HZ, feet, "rtsyn-virtual-feet", origin="simulate")

@@ -2,11 +2,18 @@
 
 import os
 import re
+import shlex
+import shutil
 import signal
+import sys
+import time
 
 import pytest
 
+from rtsyn.demo import waiting
+from rtsyn.session.keys import KEY_REPEAT_S
 from rtsyn.sim.subject import TASKS
+from tests.cli.test_terminal import Shell
 from tests.live.rig import Process, posix_only, wait_for
 
 # A real amplifier named like the virtual one, and a real session's cues, under the LSL settings that the demo inherits.
@@ -33,7 +40,7 @@ def test_without_a_window_it_says_why_decodes_in_lines_and_keeps_to_itself(demo,
     with Process("-c", NEIGHBOUR) as neighbour, demo("--seconds", 5, QT_QPA_PLATFORM="nonesuch") as process:
         assert process.finish(200) == 0, process.output
         neighbour.wait_to_say("sees neighbour")
-    for words in ("This is a simulation", "No window can open", "Found 4 synergies", "rtsyn calibrate"):
+    for words in ("This is a simulation", "No window can open", "Found 4 synergies", "is good", "rtsyn calibrate"):
         assert words in process.output
     assert "\x1b" not in process.output
     lines = re.findall(r"^(S1 .*) \| class (\S+) +\| FSRI +(\S+)", process.output, re.MULTILINE)
@@ -69,3 +76,35 @@ def test_the_practice_demo_steers_in_its_window_and_leaves_only_the_picture(demo
         assert words in process.output
     assert [path.name for path in tmp_path.iterdir()] == ["demo.png"]
     assert not gui.QImage(str(tmp_path / "demo.png")).isNull()
+
+
+@posix_only
+@pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+def test_in_a_terminal_the_keys_cause_and_mend_mishaps_in_a_walk():
+    with Shell() as shell:
+        shell.type(f"{shlex.quote(sys.executable)} -m rtsyn demo --walk --headless\n")
+        for words in ("The calibration is good", "phase", " ARMED ", "Lift an electrode (E)"):
+            shell.wait_to_show(words)
+        for key, words in (("c", "is silent"), ("c", "all outputs valid"), ("e", "GM is clipping"), ("s", " STOPPED ")):
+            time.sleep(KEY_REPEAT_S)
+            shell.shown = ""
+            shell.type(key)
+            shell.wait_to_show(words)
+        shell.type("\x03")
+        shell.wait_to_show("That was a simulation")
+
+
+def test_the_wait_has_words_until_it_is_over(monkeypatch):
+    monkeypatch.setattr(waiting, "_WORD_EVERY_S", 0.01)
+    said = []
+    with waiting.getting_ready(said.append) as on_ready:
+        wait_for(lambda: len(said) > 2)
+        on_ready()
+        count = len(said)
+        time.sleep(0.05)
+    assert len(said) == count
+
+
+def test_the_helper_compiles_what_marks_the_first_run_as_over():
+    waiting.compile_ahead(None)
+    assert not waiting._is_first_run()

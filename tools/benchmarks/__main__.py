@@ -27,6 +27,7 @@ NAMES = (
     "latency",
     "callbacks",
     "start",
+    "demo",
     "links",
     "stop",
     "capacity",
