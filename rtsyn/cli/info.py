@@ -33,6 +33,8 @@ def info(
     if is_model_file(path):
         from rtsyn.model.model import load
 
+        if beside:
+            raise RtsynError(f"--with adds a file to a recording, and {path} is a model. Leave --with out.")
         model = load(path)
         if weights:
             _export_weights(model, path, weights, force)

@@ -170,12 +170,20 @@ def parse_output(xml: str) -> OutputInfo | None:
 
 
 def activity_fields(activity: str) -> dict[str, str]:
-    """The field by which a cue stream says that rtsyn leads this activity with it, for one person."""
-    return {"activity": activity}
+    """The fields by which a cue stream says that rtsyn leads this activity with it, for one person.
+
+    A mere recording is no activity.
+    """
+    return {"activity": activity, "leader": "rtsyn"}
+
+
+def is_led_by_rtsyn(xml: str) -> bool:
+    """Whether the stream has ``activity_fields``."""
+    return parse_xml(xml).findtext("desc/rtsyn/leader") == "rtsyn"
 
 
 def read_activity(xml: str) -> str:
-    """What ``activity_fields`` wrote, or nothing."""
+    """The activity that ``activity_fields`` named, or nothing."""
     return parse_xml(xml).findtext("desc/rtsyn/activity") or ""
 
 

@@ -8,7 +8,7 @@ from rtsyn.live.capture import recording_sink
 from rtsyn.live.lsl.discovery import Directory, Found
 from rtsyn.live.lsl.follower import Follower, Sink
 from rtsyn.live.lsl.inlet import Inlet
-from rtsyn.live.lsl.metadata import read_activity
+from rtsyn.live.lsl.metadata import is_led_by_rtsyn, read_activity
 from rtsyn.live.recorder import Recorder
 from rtsyn.live.service.remote_stop import stop_stream
 
@@ -38,12 +38,14 @@ def cue_listener(
         is_own = inlet.found.name == own
         if inlet.description.origin == "output" or (read_activity(inlet.xml) and not (shows_session and is_own)):
             return None
+        # The cues of `record --cues` have the default service's name, whomever they are for.
+        may_pause = is_own and (shows_session or not is_led_by_rtsyn(inlet.xml))
         record = recording_sink(recorder, inlet, report) if recorder else None
 
         def hear(chunk: Chunk) -> None:
             if all(rank(inlet.found) <= rank(other.found) for other in follower.inlets):
                 for event in inlet.events(chunk):
-                    on_cue(event, is_own)
+                    on_cue(event, may_pause)
             if record:
                 record(chunk)
 

@@ -17,7 +17,7 @@ _APART_S = 1e-4  # keeps two markers of one moment in order, whatever sorts them
 class CueOutlet:
     """Publishes the cues as rtsyn-cues, and in front of a service also under that one's ``prefix``.
 
-    Streams that name their ``activity`` pause no service and mark no trial over LSL. ``listener`` gets each cue at
+    They pause no service over LSL, and mark no trial if they name their ``activity``. ``listener`` gets each cue at
     first hand. Open it early: another program takes a second or so to find it, and misses what was sent before.
     """
 

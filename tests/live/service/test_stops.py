@@ -117,6 +117,14 @@ def test_only_the_services_own_cue_stream_pauses_it():
         wait_for(lambda: "paused" not in service.reason)
 
 
+def test_the_cues_of_a_mere_recording_mark_trials_and_pause_nothing(monkeypatch):
+    name, marked = unique("walker"), []
+    with Service(model(command=True), name=name, stream=unique("none")) as service, CueOutlet("", name) as recording:
+        monkeypatch.setattr(service.operator.loop, "mark", marked.append)
+        wait_for(lambda: recording.send(PAUSE, 0.0) or marked)
+        assert "paused" not in service.reason
+
+
 def test_a_console_that_windows_closes_is_held_open_until_the_session_has_ended():
     stop, has_ended = threading.Event(), threading.Event()
     assert not hold_console_open(stop, has_ended, 0) and not stop.is_set()  # Ctrl-C is Python's to handle
