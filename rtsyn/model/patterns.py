@@ -17,6 +17,7 @@ from rtsyn.stages.moments import Layout
 from rtsyn.stages.rules import Rules
 
 MOST_CLASSES = 256
+ON_PARTS = "on parts of single trials, and so too kindly"  # a `Control.how`
 _MOST_AXES = 48  # enough to be exact for eight channels, and cheap for a grid
 
 

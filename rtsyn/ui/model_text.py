@@ -23,7 +23,7 @@ def print_model(summary: dict[str, Any]) -> None:
         say(f"EEG: {len(eeg['channels'])} channels, eyes {removal.get(eeg['eyes'], 'left in')}")
     for name, score in summary["scores"].items():
         if score["folds"]:
-            print_scores({name: score}, "cross-validated over whole trials")
+            print_scores({name: score}, _how_held_out(summary))
         elif not summary["quick"]:
             print_scores({name: score}, "on the calibration, without folds")
     for name, terms in summary["commands"].items():
@@ -199,6 +199,17 @@ def _delay_text(synergies: dict[str, Any], synergy: int, channel: int) -> str:
     if intervals_s and (ends_s := intervals_s[synergy][channel]):
         return f"{text} ({1000 * ends_s[0]:z.1f} to {1000 * ends_s[1]:z.1f})"
     return text if synergies["delays_determined"][synergy][channel] else "–"
+
+
+def _how_held_out(summary: dict[str, Any]) -> str:
+    """What the folds of a decoder's score were. Free movement has no trials, and a task's only trial is cut up."""
+    from rtsyn.model.patterns import ON_PARTS
+
+    if summary["following"]:
+        return "cross-validated over stretches of time"
+    if summary["control"] and summary["control"]["how"] == ON_PARTS:
+        return ON_PARTS
+    return "cross-validated over whole trials"
 
 
 def print_scores(scores: dict[str, dict[str, Any]], how: str) -> None:

@@ -13,6 +13,8 @@ def test_the_commands_say_and_draw_the_strides(cli, tmp_path):
     )
     assert "over the stride" in (tmp_path / "walk.html").read_text(encoding="utf-8")
     assert cli("info", tmp_path / "walk.rtsyn", "--json").json["gait"]["source"] == "left switch, right switch"
+    assert "over stretches of time" in cli("info", tmp_path / "walk.rtsyn").out
+    assert "is a model" in cli("info", tmp_path / "walk.rtsyn", "--with", tmp_path / "use.xdf").err
     assert cli("evaluate", tmp_path / "walk.rtsyn", tmp_path / "use.xdf", "--json").json["phase"]["error"] < 0.03
     said = cli("evaluate", tmp_path / "walk.rtsyn", tmp_path / "use.xdf", "--report", tmp_path / "use.html").out
     assert said.count("ankle_r") == 1 and "Phase: valid" in said

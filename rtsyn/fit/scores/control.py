@@ -10,12 +10,12 @@ from rtsyn.core.channels import label_key
 from rtsyn.core.cues import MVC, REST, Stretch, stretch_index
 from rtsyn.core.streams import Array, Chunk
 from rtsyn.core.tasks import tasks_of
-from rtsyn.fit.scores.held_out import ON_PARTS, ON_READY_GRAPH, PROMPT, held_out_nodes, warming_up
+from rtsyn.fit.scores.held_out import ON_READY_GRAPH, PROMPT, held_out_nodes, warming_up
 from rtsyn.fit.session import PATTERNS, Fold, Session
 from rtsyn.methods.control import onset_lag_s, shares, true_effort
 from rtsyn.methods.statistics import trial_interval
 from rtsyn.model.fitted import Fitted
-from rtsyn.model.patterns import Control, CueControl
+from rtsyn.model.patterns import ON_PARTS, Control, CueControl
 from rtsyn.model.therapy_plan import term_task
 from rtsyn.model.tuning import as_followed
 

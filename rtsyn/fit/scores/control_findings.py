@@ -6,10 +6,9 @@ from typing import NamedTuple
 from rtsyn.core.channels import label_key
 from rtsyn.core.cues import EVERYDAY, REST
 from rtsyn.core.errors import listing
-from rtsyn.fit.scores.held_out import ON_PARTS
 from rtsyn.model.findings import Finding, finding
 from rtsyn.model.fitted import Fitted
-from rtsyn.model.patterns import Control, CueControl
+from rtsyn.model.patterns import ON_PARTS, Control, CueControl
 
 
 class _Limits(NamedTuple):

@@ -15,7 +15,6 @@ from rtsyn.model.fitted import Fitted
 from rtsyn.stages.timeline import GAP_S
 
 PROMPT = "command.prompt"  # the same with the slew limit lifted
-ON_PARTS = "on parts of single trials, and so too kindly"
 ON_READY_GRAPH = "on the calibration, which is held out only if the graph never learned from it"
 _MOST_WARM_UP_S = 1.0
 _RISE_S = 0.15  # from the first valid tick of a clip until the command has caught up with the effort
