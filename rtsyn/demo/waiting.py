@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from rtsyn.session.peer import Peer, Pipe
+from rtsyn.session.peer import Peer
 
 _WORD_EVERY_S = 3.5
 
@@ -26,7 +26,7 @@ def getting_ready(say: Callable[[str], None]) -> Iterator[Callable[[], None]]:
 
     with ExitStack() as stack:
         if (os.cpu_count() or 1) > 1 and _is_first_run():
-            helper = Peer(f"{__name__}:compile_ahead", is_quiet=True)
+            helper = Peer("rtsyn.demo.compiling:compile_ahead", is_quiet=True)
             helper.listen(lambda message: None, lambda: None)
             stack.callback(helper.close, 0.0)
         thread = threading.Thread(target=keep_saying, daemon=True)
@@ -34,24 +34,6 @@ def getting_ready(say: Callable[[str], None]) -> Iterator[Callable[[], None]]:
         stack.callback(thread.join)
         stack.callback(is_ready.set)
         yield stack.close
-
-
-def compile_ahead(parent: Pipe) -> None:
-    """As a peer: put the dearest kernels of a calibration's middle into the cache, while the parent compiles its start.
-
-    Whatever is not there in time, the parent compiles itself.
-    """
-    import numpy as np
-
-    from rtsyn.methods.hals import Problem
-    from rtsyn.stages.projection import Projection
-    from rtsyn.stages.window_features import WindowFeatures
-
-    samples, ones = np.random.default_rng(0).random((64, 4)), np.ones(4)
-    problem = Problem(samples)
-    problem.solve(problem.principal_start(2), 0.1)
-    Projection(np.eye(4), ones, 100.0).process(samples)
-    WindowFeatures("covariance", 32, 1000.0, ones).process(samples, np.array([40]))
 
 
 def _is_first_run() -> bool:

@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from rtsyn.demo import waiting
+from rtsyn.demo import compiling, waiting
 from rtsyn.session.keys import KEY_REPEAT_S
 from rtsyn.sim.subject import TASKS
 from tests.cli.test_terminal import Shell
@@ -106,5 +106,5 @@ def test_the_wait_has_words_until_it_is_over(monkeypatch):
 
 
 def test_the_helper_compiles_what_marks_the_first_run_as_over():
-    waiting.compile_ahead(None)
+    compiling.compile_ahead(None)
     assert not waiting._is_first_run()
