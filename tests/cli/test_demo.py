@@ -85,7 +85,7 @@ def test_in_a_terminal_the_keys_cause_and_mend_mishaps_in_a_walk():
         shell.type(f"{shlex.quote(sys.executable)} -m rtsyn demo --walk --headless\n")
         for words in ("The calibration is good", "phase", " ARMED ", "Lift an electrode (E)"):
             shell.wait_to_show(words)
-        for key, words in (("c", "is silent"), ("c", "all outputs valid"), ("e", "GM is clipping"), ("s", " STOPPED ")):
+        for key, words in (("c", "is silent"), ("c", "all outputs valid"), ("e", "left out: GM"), ("s", " STOPPED ")):
             time.sleep(KEY_REPEAT_S)
             shell.shown = ""
             shell.type(key)

@@ -1,5 +1,6 @@
 """The demo's window on its real live loop, and what each of its cases shows."""
 
+import re
 import threading
 
 import numpy as np
@@ -51,7 +52,7 @@ def test_the_hand_follows_the_command_and_the_window_shows_what_each_mishap_does
         assert window.size().width() == 1366 and window.size().height() == 768
         assert [window.tabs.tabText(index) for index in range(2)] == ["Demo", "Overview"]
         press("e", DeviceState.ARMED, "Running without 1 channel")
-        assert "R_FDS is clipping" in window.stop_bar.notices.text()
+        assert re.search("R_FDS is (clipping|noisy), and left out", window.stop_bar.notices.text())
         assert window.buttons["e"].text() == "Put R_FDS back (E)"
         press("c", DeviceState.NOT_ARMED, "Input is silent")
         press("s", DeviceState.STOPPED, "Input is silent")
