@@ -8,6 +8,7 @@ watch: [README.md, rtsyn]
 nav:
   - Start:
       - Overview: index.md
+      - The demo: demo.md
       - Upgrading: upgrading.md
   - Tutorials:
       - A hand orthosis: tutorial.md
