@@ -27,6 +27,12 @@ def test_the_ankle_is_followed_in_the_next_trial_although_a_floor_has_risen(prot
         assert "soleus_r is never quiet" in said[0].text
 
 
+def test_a_run_is_outside_the_range_of_a_brisk_walk_and_a_slower_walk_is_not():
+    model = benchmark.fitted("walk45")
+    assert exoskeleton.warned_s(model, benchmark.treadmill("run81")) < 10
+    assert exoskeleton.warned_s(model, benchmark.treadmill("walk36")) is None
+
+
 @pytest.mark.parametrize("protocol", ["gait", "exoskeleton"])
 def test_a_muscle_that_is_all_stimulation_is_named_and_pins_no_synergy(data, protocol):
     recording = rtsyn.read(data / "stimulation" / "walk-30hz.xdfz")

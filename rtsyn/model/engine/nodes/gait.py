@@ -168,7 +168,9 @@ class StrideNode(Node):
         self._lengths_s.append(length_s)
         gait, usual_s = self._gait, float(np.median(self._lengths_s))
         margin = _PACE_MARGIN - 0.1 * self._is_off_pace
-        is_off = not gait.shortest_s / margin < usual_s < gait.longest_s * margin
+        least_s = min(gait.stride_s / margin, gait.shortest_s)
+        most_s = max(gait.stride_s * margin, gait.longest_s)
+        is_off = not least_s <= usual_s <= most_s
         if len(self._lengths_s) < _PACE_STRIDES or is_off == self._is_off_pace:
             return
         self._is_off_pace = is_off
