@@ -9,6 +9,7 @@ and pip leaves the cache behind at an upgrade. So a digest of all that a kernel 
 
 import builtins
 import dis
+import gc
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
 from rtsyn.core.streams import Array
@@ -71,6 +73,24 @@ def _compiled(function: _Function, **options: Any) -> _Function:
     with suppress(AttributeError):  # another numba may keep its files in another way
         dispatcher._cache._cache_file = _CheckedFiles(dispatcher._cache._cache_file)
     return cast(_Function, dispatcher)
+
+
+class _CollectorPause(event.Listener):
+    """Keeps Python's garbage collector off while numba compiles, where it takes a seventh of the time."""
+
+    def __init__(self) -> None:
+        self._were_enabled: list[bool] = []  # a kernel's parts are compiled within its own turn
+
+    def on_start(self, _: event.Event) -> None:
+        self._were_enabled.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: event.Event) -> None:
+        if self._were_enabled.pop():
+            gc.enable()
+
+
+event.register("numba:compile", _CollectorPause())
 
 
 class _CheckedFiles:

@@ -10,10 +10,14 @@ from rtsyn.methods.hals import Problem
 from rtsyn.session.peer import Pipe
 from rtsyn.stages.classifier import Decision, LinearProbabilities
 from rtsyn.stages.drive import Drive, Shape
+from rtsyn.stages.gate import gate
 from rtsyn.stages.intent import IntentFilter
+from rtsyn.stages.lifted import LiftedElectrode
+from rtsyn.stages.mahalanobis import MahalanobisDistances, Spread, quickened_levels
 from rtsyn.stages.moments import Layout, WindowMoments
 from rtsyn.stages.novelty import NoveltyCheck
 from rtsyn.stages.vote import Vote
+from rtsyn.stages.weakening import Weakening
 from rtsyn.stages.weighing import Addend, Weighing
 from rtsyn.stages.window_features import WindowFeatures
 
@@ -35,4 +39,10 @@ def compile_ahead(parent: Pipe) -> None:
     distances = np.stack([samples, samples], axis=1)
     intent, choices = IntentFilter(identity, 0, _RATE_HZ).process(distances, samples)
     NoveltyCheck(ones, ones, _RATE_HZ).process(distances, choices, intent)
-    WindowMoments(Layout(4, True), ones, _RATE_HZ, 2).process(samples, np.array([40]))
+    gate(samples, samples, np.zeros(5))
+    layout = Layout(4, False)
+    Weakening(layout, 0.0, _RATE_HZ).process(samples, intent)
+    LiftedElectrode(layout, identity, identity, _RATE_HZ).process(samples)
+    quickened_levels(samples, samples, ones, ones, ones, 1.0)
+    MahalanobisDistances(layout, identity, Spread(identity, ones), ones, identity).process(samples, samples)
+    WindowMoments(layout, ones, _RATE_HZ, 2).process(samples, np.array([40]))
