@@ -1,10 +1,12 @@
 """Fetching a published file once, by its commit and checksum, into the user's cache folder."""
 
+import io
 import logging
 import os
+import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from rtsyn.core.errors import RtsynError
@@ -12,8 +14,9 @@ from rtsyn.core.errors import RtsynError
 GITHUB = "https://raw.githubusercontent.com"
 MIRROR_VARIABLE, FOLDER_VARIABLE = "RTSYN_SAMPLES_URL", "RTSYN_SAMPLES_DIR"
 _TIMEOUT_S = 4.0
+_TRICKLE_S, _TRICKLE_BYTES = 8.0, 8000  # a transfer that brings less in this time is given up
+_MOST_BYTES = 20_000_000  # several times the largest file
 _THIS_COMPUTER = "127.0.0.1,localhost"
-_USE_A_MIRROR = f"or name a mirror in the variable {MIRROR_VARIABLE}"
 
 
 class PublishedFile(NamedTuple):
@@ -28,10 +31,23 @@ class PublishedFile(NamedTuple):
         return f"{server.rstrip('/')}/{self.place}"
 
 
+class _Received(io.BytesIO):
+    """A download in memory. Writing raises OverflowError once it is longer than any published file."""
+
+    def write(self, chunk: Any) -> int:
+        if self.tell() > _MOST_BYTES:
+            raise OverflowError
+        return super().write(chunk)
+
+
 def cache_folder() -> Path:
     import pooch
 
-    return Path(os.environ.get(FOLDER_VARIABLE) or pooch.os_cache("rtsyn")).expanduser()
+    folder = Path(os.environ.get(FOLDER_VARIABLE) or pooch.os_cache("rtsyn"))
+    try:
+        return folder.expanduser()
+    except RuntimeError:
+        raise RtsynError(f"{folder} is in no known home folder. Give {FOLDER_VARIABLE} as a full path.") from None
 
 
 def fetch(file: PublishedFile, tell: Callable[[str], None]) -> Path:
@@ -41,8 +57,11 @@ def fetch(file: PublishedFile, tell: Callable[[str], None]) -> Path:
     path = cache_folder() / file.place
 
     def download(url: str, partial: str, _: object) -> None:
+        if path.is_file():
+            tell(f"{path} is damaged.")
         tell(f"Fetching {url}")
-        _download(url, partial)
+        Path(partial).unlink()  # so that a process that is killed in mid transfer leaves nothing
+        Path(partial).write_bytes(_download(url))
 
     logger = pooch.get_logger()
     level = logger.level
@@ -51,10 +70,11 @@ def fetch(file: PublishedFile, tell: Callable[[str], None]) -> Path:
         pooch.retrieve(file.url, f"sha256:{file.sha256}", path.name, path.parent, downloader=download)
     except RtsynError:
         raise
-    except ValueError:
+    except (ValueError, OverflowError) as error:
+        sign = "it is far too long" if isinstance(error, OverflowError) else "its checksum is wrong"
         raise RtsynError(
-            f"{file.url} is not the published file: its checksum is wrong, so it was not kept. "
-            f"Check whether this network asks you to log in, {_USE_A_MIRROR}."
+            f"{file.url} is not the published file: {sign}, so it was not kept. "
+            f"Check whether this network asks you to log in, {_other_remedy()}."
         ) from None
     except OSError as error:
         cause = error.strerror or "it cannot be written"
@@ -67,28 +87,65 @@ def fetch(file: PublishedFile, tell: Callable[[str], None]) -> Path:
     return path
 
 
-def _download(url: str, partial: str) -> None:
-    """Raises RtsynError for a fault of the network or the server, and OSError for one of the disk."""
+def _download(url: str) -> bytes:
+    """A timeout notices only silence. So a thread does the transfer, and this one watches whether it gets on."""
+    errors: list[Exception] = []
+
+    def transfer() -> None:
+        try:
+            _transfer(url, received)
+        except Exception as error:
+            errors.append(error)
+
+    with _Received() as received:  # closing it ends the thread at its next write
+        thread = threading.Thread(target=transfer, daemon=True)
+        thread.start()
+        while thread.is_alive():
+            before = received.tell()
+            thread.join(_TRICKLE_S)
+            if thread.is_alive() and received.tell() - before < _TRICKLE_BYTES:
+                raise _network_error(f"{urlsplit(url).netloc} sends too slowly")
+        if errors:
+            raise errors[0]
+        return received.getvalue()
+
+
+def _transfer(url: str, received: _Received) -> None:
+    """Raises RtsynError for a fault of the network or the server."""
     import pooch
     import requests
 
     # A proxy cannot reach a mirror on this computer.
     direct = ",".join(filter(None, (_THIS_COMPUTER, os.environ.get("no_proxy"), os.environ.get("NO_PROXY"))))
     try:
-        pooch.HTTPDownloader(timeout=_TIMEOUT_S, proxies={"no_proxy": direct})(url, partial, None)
+        pooch.HTTPDownloader(timeout=_TIMEOUT_S, proxies={"no_proxy": direct})(url, received, None)
     except ValueError:  # as are requests' errors for a bad address
         raise RtsynError(f"{url} is no web address. Give {MIRROR_VARIABLE} as http://HOST or https://HOST.") from None
     except requests.HTTPError as error:
+        assert error.response is not None
         answer = f"{error.response.status_code} {error.response.reason}"
-        raise RtsynError(f"Cannot fetch {url}: the server says {answer}. Try again later, {_USE_A_MIRROR}.") from None
+        remedy = f"Try again later, {_other_remedy()}."
+        raise RtsynError(f"Cannot fetch {url}: the server says {answer}. {remedy}") from None
     except requests.RequestException as error:
         host = urlsplit(url).netloc
         if isinstance(error, requests.exceptions.ChunkedEncodingError):
             cause = f"the transfer from {host} broke off"
         elif isinstance(error, requests.exceptions.SSLError):
             cause = f"there is no secure connection to {host}"
+        elif isinstance(error, requests.TooManyRedirects):
+            cause = f"{host} redirects without end"
         elif "timed out" in str(error):  # in mid transfer it is no requests.Timeout
             cause = f"{host} was silent for {_TIMEOUT_S:g} s"
         else:
             cause = f"{host} cannot be reached"
-        raise RtsynError(f"Cannot fetch the recording: {cause}. Check the network, {_USE_A_MIRROR}.") from None
+        raise _network_error(cause) from None
+
+
+def _network_error(cause: str) -> RtsynError:
+    return RtsynError(f"Cannot fetch the recording: {cause}. Check the network, {_other_remedy()}.")
+
+
+def _other_remedy() -> str:
+    if os.environ.get(MIRROR_VARIABLE):
+        return f"or check the mirror that the variable {MIRROR_VARIABLE} names"
+    return f"or name a mirror in the variable {MIRROR_VARIABLE}"

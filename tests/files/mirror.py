@@ -7,7 +7,10 @@ import pytest
 
 
 class Mirror(ThreadingHTTPServer):
-    """``content`` gives the bytes at a path, or None for a 404. Its ``fault`` is "hangs", "stalls", "cuts" or ""."""
+    """``content`` gives the bytes at a path, or None for a 404.
+
+    Its ``fault`` is "hangs", "stalls", "trickles", "cuts" or "".
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -44,6 +47,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(content[: len(content) // 2] if mirror.fault else content)
         if mirror.fault == "stalls":
             mirror.closing.wait()
+        while mirror.fault == "trickles" and not mirror.closing.wait(0.05):
+            self.wfile.write(b"1")
 
     def log_message(self, *words):
         pass

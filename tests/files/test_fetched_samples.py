@@ -34,24 +34,30 @@ def test_a_file_is_fetched_once_and_again_if_it_is_damaged(mirror, monkeypatch):
     assert fetch(FILE, said.append).read_bytes() == CONTENT
     mirror.end()
     assert fetch(FILE, said.append) == path
-    assert mirror.asked == [FILE.place] * 2 and len(said) == 2 and files_in(mirror.cache) == [path]
+    assert mirror.asked == [FILE.place] * 2 and files_in(mirror.cache) == [path]
+    assert said == [f"Fetching {FILE.url}", f"{path} is damaged.", f"Fetching {FILE.url}"]
 
 
 @pytest.mark.parametrize(
     ("fault", "content", "words"),
     [
-        ("is away", None, "cannot be reached. Check the network"),
+        ("is away", None, "cannot be reached. Check the network, or check the mirror"),
         ("", None, "404"),
         ("", CONTENT, "checksum is wrong"),
         ("cuts", CONTENT, "broke off"),
         ("hangs", CONTENT, "was silent"),
         ("stalls", CONTENT, "was silent"),
+        ("trickles", CONTENT, "sends too slowly"),
+        ("", CONTENT * 3, "far too long"),
     ],
-    ids=["away", "404", "checksum", "cut", "hanging", "stalled"],
+    ids=["away", "404", "checksum", "cut", "hanging", "stalled", "trickling", "endless"],
 )
 def test_a_fetch_that_fails_says_why_after_one_try_and_leaves_nothing(fault, content, words, mirror, cli, monkeypatch):
     if words == "was silent":
         monkeypatch.setattr(fetching, "_TIMEOUT_S", 0.2)
+    if fault == "trickles":
+        monkeypatch.setattr(fetching, "_TRICKLE_S", 0.2)
+    monkeypatch.setattr(fetching, "_MOST_BYTES", 2 * len(CONTENT))
     mirror.fault, mirror.content = fault, lambda path: content
     if fault == "is away":
         mirror.end()
@@ -76,11 +82,20 @@ def test_a_cache_that_cannot_be_written_and_bad_input_are_refused(mirror, cli, m
 
 
 @posix_only
-def test_ctrl_c_in_mid_transfer_leaves_nothing(mirror):
+def test_a_cache_in_an_unknown_home_is_refused(mirror, monkeypatch):
+    monkeypatch.setenv("RTSYN_SAMPLES_DIR", "~no-such-user/samples")
+    with pytest.raises(rtsyn.RtsynError, match="full path"):
+        rtsyn.sample("hand")
+
+
+@posix_only
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_in_mid_transfer_leaves_nothing(number, mirror):
     mirror.fault, mirror.content = "stalls", lambda path: CONTENT
     with Process("-m", "rtsyn", "demo", "--real", "--headless") as process:
         wait_for(lambda: mirror.asked, 120)
-        process.send_signal(signal.SIGINT)
+        assert not files_in(mirror.cache)  # nor would a kill
+        process.send_signal(number)
         assert process.finish() == 2, process.output
     assert "interrupted" in process.output and "Traceback" not in process.output and not files_in(mirror.cache)
 
