@@ -116,9 +116,11 @@ class ActiveNotices:
         notice = as_notice(text)
         if notice.subject:
             self.clear(notice.subject)
-        if notice.is_trouble and notice.subject:
+        if not notice.is_trouble or notice.code == ELECTRODE:
+            return
+        if notice.subject:
             self._by_subject[notice.subject] = notice
-        elif notice.is_trouble and notice.code != ELECTRODE:
+        else:
             self._passing = (notice, now_s + _PASSING_S)
 
     def clear(self, subject: str) -> None:

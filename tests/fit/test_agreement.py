@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import rtsyn
+from rtsyn.core.notices import ActiveNotices
 from rtsyn.core.streams import Channel
 from tests.walks import QUICK, as_envelopes, decoded, r2, troubles, walk, with_emg
 
@@ -47,6 +48,17 @@ def test_an_electrode_that_fails_is_named_and_the_others_stand_in(model, use, fa
     assert f"channel SOL is {said}" in faults[0] and all("SOL" in text for text in faults)
     assert outputs["command"].samples[700:, -1].all() and r2(outputs, use, 7) > 0.9
     assert not outputs["envelopes"].samples[700:, SOL].any()
+
+
+def test_a_misleading_electrode_has_one_notice_on_show(model, use):
+    def lift(samples, times):
+        samples[times > 3, SOL] = 900 + noise((times > 3).sum(), 20)
+
+    engine, active = model.engine(), ActiveNotices()
+    engine.decode(with_emg(use, lift))
+    for time, text in engine.take_events():
+        active.hear(text, time)
+    assert sum("SOL" in notice for notice in active.worst_first(np.inf, engine.notices())) == 1
 
 
 def test_a_decoder_of_envelopes_gets_the_estimate_too(use):

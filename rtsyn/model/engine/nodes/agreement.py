@@ -90,7 +90,7 @@ class AgreementNode(Node):
             self._reported[index] = _FAULTS[fault]
             outcome = "The others cannot stand in for it. " if label in self._needed else ""
             text = f"{self._role} channel {label} is {_FAULTS[fault]}, and left out. {outcome}Check its electrode."
-        self._say(time, f"{self._role} channel {label}", text, "misleading-electrode", context)
+        self._say(time, f"{self._role} channel {label}", text, notices.ELECTRODE, context)
 
     def _describe_order(self) -> str:
         if self._order < 0:
