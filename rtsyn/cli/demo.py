@@ -7,7 +7,8 @@ import typer
 
 from rtsyn.cli.options import ForceFlag, ScreenshotOption, SecondsOption
 from rtsyn.core.errors import RtsynError
-from rtsyn.ui.console import say
+from rtsyn.demo import ending_as_on_ctrl_c
+from rtsyn.ui.console import err, out, say
 
 _NEXT_REAL = "  rtsyn demo --real              see a real person's recording"
 _NEXT_REAL_WALK = "  rtsyn demo --real --walk       see a real person's recording"
@@ -73,12 +74,19 @@ def demo(
     say(_NEXT_WALK if walk else _NEXT)
 
 
+def _say_above_bars(text: str) -> None:
+    """In a terminal, only the console that draws the progress bars can print without breaking them."""
+    console = err if out.is_terminal and err.is_terminal else out
+    console.print(text, soft_wrap=True)
+
+
+@ending_as_on_ctrl_c()
 def _live(
     headless: bool, seconds: float | None, screenshot: Path | None, force: bool, *, eeg: bool, walk: bool, real: bool
 ) -> None:
     from rtsyn.demo.waiting import getting_ready
 
-    with getting_ready(say) as on_ready:
+    with getting_ready(_say_above_bars) as on_ready:
         from rtsyn.demo import cases
         from rtsyn.demo.live import run_live
         from rtsyn.ui.demo.terminal import show_in_terminal
@@ -100,10 +108,11 @@ def _live(
         run_live(terminal, case, show_in_terminal if in_terminal else None, on_ready, seconds, screenshot, force)
 
 
+@ending_as_on_ctrl_c()
 def _practice(headless: bool, seconds: float | None, screenshot: Path | None, force: bool) -> None:
     from rtsyn.demo.waiting import getting_ready
 
-    with getting_ready(say) as on_ready:
+    with getting_ready(_say_above_bars) as on_ready:
         from rtsyn.demo.practice import run_practice
         from rtsyn.ui.display import window_problem
         from rtsyn.ui.monitor.launch import prepare_screenshot
@@ -116,6 +125,7 @@ def _practice(headless: bool, seconds: float | None, screenshot: Path | None, fo
         print_results(run_practice(terminal, on_ready, seconds, screenshot))
 
 
+@ending_as_on_ctrl_c()
 def _clinic(headless: bool, seconds: float | None, screenshot: Path | None, force: bool) -> None:
     from rtsyn.clinic.demo import run_clinic_demo
     from rtsyn.ui.terminal import Terminal

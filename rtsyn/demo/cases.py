@@ -111,7 +111,7 @@ def real_hand(frontend: Frontend) -> Case:
     right, wrong, drift = (percent(scores["control"][word]) for word in ("right", "wrong", "drift"))
     frontend.say(
         f"It plays 10 later trials, which the calibration has not seen. On them the command is {right} right and "
-        f"{wrong} wrong, with {drift} drift in rest."
+        f"{wrong} wrong, with {drift} drift in rest, from 1 s after each cue. The settings were chosen to suit them."
     )
     story = Story(
         "A recording: a real person's muscles move a hand",

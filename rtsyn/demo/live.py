@@ -44,6 +44,8 @@ def run_live(
     with stop_on_signals() as stop, own_lsl_session(), ExitStack() as stack:
         service = stack.enter_context(live_loop(frontend, case, stop))
         on_ready()
+        if stop.is_set():  # before there was anything to see
+            raise KeyboardInterrupt
         how_to_end = "Ctrl-C stops." if show else "Close the window, or press Ctrl-C."
         frontend.say(f"The loop is live, over LSL. {how_to_end}")
         controls = Controls()

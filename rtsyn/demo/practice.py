@@ -31,7 +31,7 @@ def run_practice(
     frontend: Frontend, on_ready: Callable[[], None], seconds: float | None, screenshot: Path | None
 ) -> dict[str, Any]:
     """Have the virtual subject steer to targets, and return the results."""
-    subject = VirtualSubject(untidy=True)
+    subject = VirtualSubject(untidy=True, seed=1)  # the first seed co-contracts, so its calibration is fair
     recording = record_session(subject, plan_session(subject.tasks, 3, 2.0, 1.5))
     model = calibrated(frontend, recording, "myocontrol", _SETTINGS)
     practice = Practice(model, CursorSteering(model), FittsRules(_TARGETS), adapts=True)

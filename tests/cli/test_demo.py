@@ -1,5 +1,6 @@
 """The demo as users start it: a process of its own, with the real loop over real LSL."""
 
+import io
 import os
 import re
 import shlex
@@ -10,9 +11,11 @@ import time
 
 import pytest
 
+from rtsyn.cli.demo import _say_above_bars
 from rtsyn.demo import compiling, waiting
 from rtsyn.session.keys import KEY_REPEAT_S
 from rtsyn.sim.subject import TASKS
+from rtsyn.ui import console
 from tests.cli.test_terminal import Shell
 from tests.live.rig import Process, posix_only, wait_for
 
@@ -72,7 +75,7 @@ def test_the_practice_demo_steers_in_its_window_and_leaves_only_the_picture(demo
         process.wait_to_say("Reached.")
         process.terminate()
         assert process.finish() == 0, process.output
-    for words in ("This is a simulation", "Target reaching", "no person steered", "of 16 targets"):
+    for words in ("This is a simulation", "is good", "Target reaching", "no person steered", "of 16 targets"):
         assert words in process.output
     assert [path.name for path in tmp_path.iterdir()] == ["demo.png"]
     assert not gui.QImage(str(tmp_path / "demo.png")).isNull()
@@ -92,6 +95,29 @@ def test_in_a_terminal_the_keys_cause_and_mend_mishaps_in_a_walk():
             shell.wait_to_show(words)
         shell.type("\x03")
         shell.wait_to_show("That was a simulation")
+
+
+@posix_only
+def test_sigterm_while_the_clinic_calibrates_leaves_no_folder(demo, tmp_path):
+    pytest.importorskip("PyQt5.QtGui", exc_type=ImportError)
+    with demo("--clinic", "--headless", "--screenshot", "demo.png") as process:
+        wait_for(lambda: list(tmp_path.glob("rtsyn-demo-*/protocol.toml")), 120)
+        process.terminate()
+        assert process.finish() == 130, process.output
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_word_of_the_wait_gets_a_line_of_its_own_above_a_progress_bar(monkeypatch):
+    screen = io.StringIO()
+    for each in (console.out, console.err):
+        monkeypatch.setattr(each, "_file", screen)
+        monkeypatch.setattr(each, "_force_terminal", True)
+    monkeypatch.setattr(console.err, "is_interactive", True)
+    monkeypatch.setenv("TERM", "xterm")
+    with console.progress_bars() as progress:
+        progress("Fitting", 1, 2)
+        _say_above_bars("Still")
+    assert "\x1b[2KStill\n" in screen.getvalue()  # the bar's line was erased first
 
 
 def test_the_wait_has_words_until_it_is_over(monkeypatch):

@@ -2,11 +2,12 @@
 
 import re
 import threading
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
-from rtsyn.demo import cases
+from rtsyn.demo import cases, live
 from rtsyn.demo.live import live_loop
 from rtsyn.session.controls import MONITOR, Controls
 from rtsyn.session.frontend import Frontend
@@ -57,6 +58,16 @@ def test_the_hand_follows_the_command_and_the_window_shows_what_each_mishap_does
         press("c", DeviceState.NOT_ARMED, "Input is silent")
         press("s", DeviceState.STOPPED, "Input is silent")
         window.close()
+
+
+def test_ctrl_c_while_the_loop_starts_opens_no_window_and_does_not_call_it_live(monkeypatch):
+    said, stop = [], threading.Event()
+    stop.set()
+    monkeypatch.setattr(live, "stop_on_signals", lambda: nullcontext(stop))
+    monkeypatch.setattr(live, "own_lsl_session", nullcontext)  # this process has LSL loaded
+    with pytest.raises(KeyboardInterrupt):
+        live.run_live(Frontend(said.append), cases.virtual_hand(Frontend(), False), None, lambda: None, 0, None, False)
+    assert not said
 
 
 @pytest.mark.parametrize(("make", "words"), [(cases.real_hand, "later trials"), (cases.real_walk, "R² 0.9")])
