@@ -3,6 +3,8 @@
 It runs stages on noise. Whatever is not there in time, or has other types, the calibration compiles itself.
 """
 
+import os
+
 import numpy as np
 
 from rtsyn.core.nnls import nnls_activations
@@ -26,6 +28,7 @@ _RATE_HZ = 1000.0
 
 def compile_ahead(parent: Pipe) -> None:
     """As a peer. The calibration begins with the guards and filters, so those are left to it."""
+    parent.listen(lambda message: None, lambda: os._exit(0))  # a compilation cannot be interrupted
     samples, ones, identity = np.random.default_rng(0).random((64, 4)), np.ones(4), np.eye(4)
     problem = Problem(samples)
     problem.solve(problem.principal_start(2), 0.1)

@@ -14,6 +14,7 @@ import pytest
 from rtsyn.cli.demo import _say_above_bars
 from rtsyn.demo import compiling, waiting
 from rtsyn.session.keys import KEY_REPEAT_S
+from rtsyn.session.peer import Pipe
 from rtsyn.sim.subject import TASKS
 from rtsyn.ui import console
 from tests.cli.test_terminal import Shell
@@ -132,5 +133,5 @@ def test_the_wait_has_words_until_it_is_over(monkeypatch):
 
 
 def test_the_helper_compiles_what_marks_the_first_run_as_over():
-    compiling.compile_ahead(None)
+    compiling.compile_ahead(Pipe(*os.pipe()))
     assert not waiting._is_first_run()
