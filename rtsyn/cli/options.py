@@ -11,6 +11,7 @@ from rtsyn.core.errors import RtsynError, listing
 from rtsyn.ui.console import warn
 
 if TYPE_CHECKING:
+    from rtsyn.model.model import Model
     from rtsyn.session.screen import PatientScreen, Place, Side
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
@@ -33,6 +34,10 @@ ScreenshotOption = Annotated[
 HeadlessFlag = Annotated[bool, typer.Option("--headless", help="Lead the cues in the terminal, and wait for no key.")]
 HandOption = Annotated[
     Literal["left", "right"], typer.Option("--hand", case_sensitive=False, help="The hand that the screen draws.")
+]
+ModelsHandOption = Annotated[
+    Literal["left", "right"] | None,
+    typer.Option("--hand", case_sensitive=False, help="The hand to draw. Default: the model's paretic one, or right."),
 ]
 ScreenOption = Annotated[
     Literal["whole", "left", "right", "second"],
@@ -124,6 +129,14 @@ def sort_settings(assignments: list[str] | None) -> tuple[dict[str, Any], dict[s
         )
     for_commands = {key: value for key, value in settings.items() if sections[key] in ("command", "lock")}
     return for_commands, {key: value for key, value in settings.items() if key not in for_commands}
+
+
+def hand_of(model: "Model") -> "Side":
+    """The hand that is drawn without --hand: the paretic one if the model names its side, or else the right."""
+    paretic = model.protocol.paretic
+    if paretic and paretic.side:
+        return paretic.side
+    return "right"
 
 
 def patient_screen(hand: "Side", place: "Place", words: Path | None) -> "PatientScreen":

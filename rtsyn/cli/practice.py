@@ -7,13 +7,14 @@ import typer
 
 from rtsyn.cli.options import (
     ForceFlag,
-    HandOption,
     JsonFlag,
     LocalFlag,
+    ModelsHandOption,
     NoReportFlag,
     ScreenOption,
     SecondsOption,
     WordsOption,
+    hand_of,
     patient_screen,
 )
 from rtsyn.core.errors import Cancelled, RtsynError, listing
@@ -49,7 +50,7 @@ def practice(
     source_id: Annotated[
         list[str] | None, typer.Option("--source-id", metavar="[KEY=]ID", help="Accept a source with this id only.")
     ] = None,
-    hand: HandOption = "right",
+    hand: ModelsHandOption = None,
     screen: ScreenOption = "whole",
     words: WordsOption = None,
     seconds: SecondsOption = None,
@@ -73,9 +74,9 @@ def practice(
 
     if local:
         keep_local()
-    terminal = Terminal(headless, screen=patient_screen(hand, screen, words))
     rules = FittsRules(targets, size, speed, dwell_s, limit_s, seed)
     model = load(model_path)
+    terminal = Terminal(headless, screen=patient_screen(hand or hand_of(model), screen, words))
     outputs = Outputs(model_path, output, adapt, not no_report, force)
     session = Practice(model, CursorSteering(model, command or (), model_path), rules, adapts=adapt is not None)
     names = {key: source.stream.name for key, source in model.inputs.items()}

@@ -33,7 +33,7 @@ def run(
     protocol: options.ProtocolOption = None,
     assignments: options.SetOption = None,
     headless: options.HeadlessFlag = False,
-    hand: options.HandOption = "right",
+    hand: options.ModelsHandOption = None,
     screen: options.ScreenOption = "whole",
     words: options.WordsOption = None,
     seconds: options.SecondsOption = None,
@@ -55,7 +55,6 @@ def run(
         options.refuse_without_cues(protocol, list(for_cues))
     if record and protocol:
         check_target(record, force, [Path(protocol)])
-    terminal = Terminal(headless, as_json, options.patient_screen(hand, screen, words))
     service = Service(
         model_path,
         name=name,
@@ -75,6 +74,8 @@ def run(
         local=local,
     )
     service.model = within_ranges(service.model, ranges_of(service.model, ends, speed_per_s))
+    patient_screen = options.patient_screen(hand or options.hand_of(service.model), screen, words)
+    terminal = Terminal(headless, as_json, patient_screen)
     if cues:
         from rtsyn.activities.exercise.live import Exercise
 

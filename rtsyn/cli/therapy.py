@@ -81,7 +81,7 @@ def therapy(
     monitor: options.MonitorFlag = False,
     assignments: options.SetOption = None,
     headless: Annotated[bool, typer.Option("--headless", help="Lead the trials in the terminal.")] = False,
-    hand: options.HandOption = "right",
+    hand: options.ModelsHandOption = None,
     screen: options.ScreenOption = "whole",
     words: options.WordsOption = None,
     seconds: options.SecondsOption = None,
@@ -144,9 +144,8 @@ def therapy(
             **links,
         )
         session = Therapy(service, replace(chosen, ranges=ranges_of(service.model, ends, speed_per_s)))
-        with Runner(
-            Terminal(headless, screen=options.patient_screen(hand, screen, words)), "therapy", monitor
-        ) as runner:
+        patient_screen = options.patient_screen(hand or options.hand_of(service.model), screen, words)
+        with Runner(Terminal(headless, screen=patient_screen), "therapy", monitor) as runner:
             session.run(runner, seconds)
         result, failure = session.result, service.recorder.failure if service.recorder else ""
 
