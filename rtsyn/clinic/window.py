@@ -30,7 +30,7 @@ from rtsyn.clinic.words import in_plain_words, prescription_text
 from rtsyn.live.devices.ports import ports_here
 from rtsyn.model.protocol_file import built_in_protocols
 from rtsyn.session.requests import Action, Request
-from rtsyn.session.scenes import DeviceScene, Phase, RangeScene, Scene, TherapyScene
+from rtsyn.session.scenes import CueScene, DeviceScene, Phase, RangeScene, Scene, TherapyScene
 from rtsyn.session.screen import PatientScreen
 from rtsyn.session.status import DeviceStatus
 from rtsyn.ui.cues.pages import CuePages
@@ -272,7 +272,7 @@ class ClinicWindow(ClinicFrame):
         status = in_plain_words(scene.device)
         if isinstance(scene, RangeScene) and status.is_armed:
             status = replace(status, reason="Only your clicks move it.")
-        self.stop_bar.present(status)
+        self.stop_bar.present(status, leads_cues=isinstance(scene, CueScene))
         is_paused = isinstance(scene, TherapyScene) and scene.phase is Phase.PAUSED
         if self.state.place is Place.PRESCRIPTION and not is_paused:  # a pedal has ended the pause
             self._place = self.state.place = Place.VISIT

@@ -1,6 +1,7 @@
 """The Stop bar of every window: the device's state and why, the buttons that stop, arm and lock it, and the notices."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
@@ -19,6 +20,7 @@ _NAMED_KEYS = {Qt.Key_Escape: ESCAPE, Qt.Key_Return: ENTER, Qt.Key_Enter: ENTER}
 _SHORTCUT = Qt.ControlModifier | Qt.AltModifier | Qt.MetaModifier
 _FOCUS_ACTIONS = {QtCore.QEvent.WindowActivate: Action.FOCUSED, QtCore.QEvent.WindowDeactivate: Action.UNFOCUSED}
 _LOCK_WORDS = {True: "Unlock  (L)", False: "Lock  (L)", None: "Turn lock"}
+_OWN_PAUSE = "It rests for now, and arms by itself for the trials."
 _COLOURS = {
     DeviceState.ABSENT: palette.IDLE,
     DeviceState.ENDED: palette.IDLE,
@@ -64,6 +66,7 @@ class StopBar(QtWidgets.QWidget):
         self.chimes = Chimes()
         self._send, self._may_arm, self._words = send, may_arm, words
         self._is_narrow: bool | None = None
+        self._is_own_pause = False
         self._shown: object = None
         self.state = QtWidgets.QLabel(textFormat=Qt.PlainText, alignment=Qt.AlignCenter)
         self.reason = Text(0.3, align=LEFT)
@@ -90,7 +93,11 @@ class StopBar(QtWidgets.QWidget):
             self.state.setMinimumWidth(0 if is_narrow else 240)
             self._show()
 
-    def present(self, status: DeviceStatus) -> None:
+    def present(self, status: DeviceStatus, leads_cues: bool = False) -> None:
+        """In a window that ``leads_cues``, a pause ends with the next cue, so Arm is not offered for it."""
+        self._is_own_pause = leads_cues and status.arming is Arming.PAUSED
+        if self._is_own_pause and status.state is DeviceState.NOT_ARMED:
+            status = replace(status, reason=_OWN_PAUSE)
         self.status = status
         self.chimes.follow_device(status)
         self._show()
@@ -114,7 +121,7 @@ class StopBar(QtWidgets.QWidget):
 
     def _show(self) -> None:
         status = self.status
-        if (shown := (status, self._is_narrow)) == self._shown:
+        if (shown := (status, self._is_narrow, self._is_own_pause)) == self._shown:
             return
         self._shown = shown
         self.state.setText(f"DEVICE {(status.state or DeviceState.NOT_ARMED).upper()}")
@@ -126,7 +133,7 @@ class StopBar(QtWidgets.QWidget):
         self.setAccessibleName(f"{self.state.text()}. {status.reason}")
         can_work = self._may_arm and status.has_device
         self.arm_button.setVisible(can_work)
-        self.arm_button.setEnabled(status.is_stopped or status.arming is Arming.PAUSED)
+        self.arm_button.setEnabled(status.is_stopped or (status.arming is Arming.PAUSED and not self._is_own_pause))
         self.lock_button.setVisible(can_work and bool(status.has_lock or status.is_locked))
         self.lock_button.setText(_LOCK_WORDS[status.is_locked])
         self._show_notices(status)

@@ -7,6 +7,7 @@ from rtsyn.core.notices import alarm, warning
 from rtsyn.session.requests import Action, Request
 from rtsyn.session.scenes import ChannelRow, CheckScene, CueScene, NoteScene, Phase, TrialFsri
 from rtsyn.session.status import DeviceState, DeviceStatus
+from rtsyn.stages.interlock import Arming
 from rtsyn.ui import palette
 from rtsyn.ui.cues.window import CueWindow
 
@@ -114,6 +115,14 @@ def test_before_a_device_it_shows_the_state_praises_nothing_unarmed_and_stops_un
     for key in (Qt.Key_S, Qt.Key_A):
         qtbot.keyClick(window, key)
     assert [press.action for press in presses] == [Action.END, Action.STOP, Action.STOP, Action.ARM]
+
+
+def test_its_own_pause_offers_no_arm_but_a_stop_does(window):
+    cue(window, Phase.PAUSED, device=DeviceStatus(DeviceState.NOT_ARMED, "The cues are paused.", Arming.PAUSED))
+    assert not window.stop_bar.arm_button.isEnabled()
+    assert "arms by itself" in window.stop_bar.status.reason
+    cue(window, Phase.PAUSED, device=DeviceStatus(DeviceState.STOPPED, "Stopped.", Arming.STOPPED))
+    assert window.stop_bar.arm_button.isEnabled()
 
 
 def test_the_check_drops_by_click_and_starts_only_when_it_may(window, qtbot, presses):

@@ -9,7 +9,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from rtsyn.session.peer import Inbox, Pipe
 from rtsyn.session.requests import Action, Request
-from rtsyn.session.scenes import Scene, TryOutScene
+from rtsyn.session.scenes import CueScene, Scene, TryOutScene
 from rtsyn.session.screen import USUAL_SCREEN, PatientScreen
 from rtsyn.session.status import DeviceState, DeviceStatus
 from rtsyn.ui.cues.pages import SIDE_PX, TOP_PX, CuePages, darken
@@ -46,7 +46,7 @@ class CueWindow(QtWidgets.QWidget):
         status = scene.device
         if isinstance(scene, TryOutScene):  # whose lock sounds, although no device is driven
             status = DeviceStatus(is_locked=scene.is_locked, notices=status.notices)
-        self.stop_bar.present(status)
+        self.stop_bar.present(status, leads_cues=isinstance(scene, CueScene))
         self.stop_bar.setVisible(status.has_device)
         self._top.setContentsMargins(SIDE_PX, TOP_PX if status.has_device or status.notices else 0, SIDE_PX, 0)
 
