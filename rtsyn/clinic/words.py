@@ -74,8 +74,11 @@ def prescription_text(prescription: Prescription) -> str:
     """A prescription in a line or two."""
     doses = [counted(prescription.trials, "trial")] if prescription.trials else []
     doses += [f"{prescription.minutes:g} min"] if prescription.minutes else []
-    movements = listing(prescription.movements) if prescription.movements else "every movement"
-    parts = [f"{' or '.join(doses) or 'The usual dose'} of {movements}"]
+    dose = " or ".join(doses) or "The usual dose"
+    if prescription.movements:
+        parts = [f"{dose} of {listing(prescription.movements)}"]
+    else:
+        parts = [f"{dose}, shared among the movements"]
     if prescription.assist:
         parts.append("help as needed" if prescription.assist == "auto" else f"{prescription.assist:.0%} help")
     aids = {"a warm-up": prescription.warm_up, "a trigger": prescription.trigger, "the mirror": prescription.mirror}

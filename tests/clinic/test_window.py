@@ -289,7 +289,7 @@ def test_progress_is_printed_and_exported_by_clicks(clinic, monkeypatch):
 def test_every_page_fits_the_width_of_a_small_or_scaled_screen(clinic, size):
     def fits(way_on):
         therapist.wait(lambda: not window.pages.currentWidget().body.horizontalScrollBar().maximum(), 5)
-        assert window.name.width() > 150
+        assert window.name.width() > (250 if size[0] > 1100 else 150)
         button = therapist.button(way_on)
         assert button.visibleRegion().boundingRect() == button.rect() and (window.width(), window.height()) == size
 

@@ -79,7 +79,7 @@ class ClinicFrame(QtWidgets.QWidget):
             self._who.setStyleSheet(style)
             self._header.layout().setContentsMargins(*(10, 5, 10, 5) if is_narrow else (28, 9, 28, 9))
             self.stop_bar.set_narrow(is_narrow)
-        self._top.setStretchFactor(self.stop_bar, 0 if is_narrow else 3)
+        self._top.setStretchFactor(self.stop_bar, 0 if is_narrow else 2)
 
     def show_banner(self, notice: Prompt | None) -> None:
         self._banner_place.setVisible(notice is not None)

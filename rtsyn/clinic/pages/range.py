@@ -148,7 +148,7 @@ class RangePage(ClinicPage):
                 self._list.addWidget(self._cards[-1])
             self._cards[index].present(channel, status.is_armed and not scene.is_moving)
         if (pose := scene.hand.pose({channel.name: channel.position for channel in scene.channels})) is not None:
-            self._hand.set_pose(pose)
+            self._hand.set_pose(pose, colour=palette.WHITE if status.is_armed else palette.MUTED)
         self._hand.setVisible(pose is not None)  # the device may be no hand
         self._title.setText(_HEADINGS.get(status.state, "Range and speed"))
         self._advice.setText(_STEPPING if status.is_armed else status.reason)
