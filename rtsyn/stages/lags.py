@@ -74,9 +74,33 @@ class LagRows:
         return rows
 
 
-def bend(values: Array, curves: Array) -> Array:
+@kernel
+def _bend(values: Array, inputs: Array, shifts: Array, bent: Array) -> None:
+    """Adds the shifts, interpolated between the knots. On one row, ``np.interp`` takes ten times as long."""
+    last = inputs.shape[1] - 1
+    for column in range(len(inputs)):
+        knots, shift = inputs[column], shifts[column]
+        for row in range(len(values)):
+            value, below = values[row, column], 0
+            while below < last and knots[below + 1] <= value:
+                below += 1
+            added = shift[below]
+            if below < last and value > knots[below]:
+                added += (shift[below + 1] - shift[below]) / (knots[below + 1] - knots[below]) * (value - knots[below])
+            bent[row, column] = value + added
+
+
+class Bend:
     """Each column through its curve, given as the knots' inputs and outputs. Beyond the knots the slope is 1."""
-    bent = np.empty(values.shape)
-    for column, (inputs, outputs) in enumerate(curves):
-        bent[:, column] = values[:, column] + np.interp(values[:, column], inputs, outputs - inputs)
-    return bent
+
+    def __init__(self, curves: Array) -> None:
+        self._inputs = np.array(curves[:, 0], np.float64, order="C")
+        self._shifts = np.array(curves[:, 1] - curves[:, 0], np.float64, order="C")
+
+    def reset(self) -> None:
+        """There is no state."""
+
+    def process(self, values: Array) -> Array:
+        bent = np.empty(values.shape)
+        _bend(values, self._inputs, self._shifts, bent)
+        return bent

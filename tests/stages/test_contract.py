@@ -34,7 +34,7 @@ from rtsyn.stages.guards.stuck import StuckGuard
 from rtsyn.stages.intent import IntentFilter
 from rtsyn.stages.interlock import RELAXED, UNSOUND, Interlock
 from rtsyn.stages.join import Join
-from rtsyn.stages.lags import LagFilter, LagRows
+from rtsyn.stages.lags import Bend, LagFilter, LagRows
 from rtsyn.stages.lifted import LiftedElectrode
 from rtsyn.stages.lock_gesture import LockGesture
 from rtsyn.stages.mahalanobis import MahalanobisDistances, Spread
@@ -217,6 +217,7 @@ STAGES = {
     "coverage": (lambda: CoverageCheck(-ONES / 3, ONES / 3, 5), plainly),
     "vote": (lambda: Vote(0.5, 3), plainly),
     "linear probabilities": (lambda: LinearProbabilities(WEIGHTS[..., 0], ONES[:3], False, ONES), plainly),
+    "bend": (lambda: Bend(np.tile([[-1.0, 0.0, 1.0], [0.0, 0.0, 2.0]], (4, 1, 1))), plainly),
     "lag rows": (lambda: LagRows(3, 7, 4), plainly),
     "graph": (lambda: RowGraph(softmax_graph(WEIGHTS[..., 0].T), 3), plainly),
     "graph probabilities": (lambda: GraphProbabilities(softmax_graph(WEIGHTS[..., 0].T), 3), plainly),

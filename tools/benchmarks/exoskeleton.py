@@ -19,7 +19,7 @@ import rtsyn
 from rtsyn.core.streams import Array, Chunk
 from rtsyn.model.decoders.lag import LagDecoder
 from rtsyn.model.engine.engine import Engine
-from rtsyn.stages.lags import bend
+from rtsyn.stages.lags import Bend
 from tools.benchmarks.public import ABSENT, DATA
 
 FOLDER = DATA / "motion"
@@ -154,7 +154,7 @@ def measure() -> list[tuple[str, str]]:
         loud = replace(use, streams=[replace(emg, samples=1.4 * emg.samples)])
         decoder, warning_s = LagDecoder.of(models[name], "motion"), warned_s(models[name], loud)
         assert decoder.curves is not None
-        at_zero = bend(decoder.offsets[None], decoder.curves)[0, 0]
+        at_zero = Bend(decoder.curves).process(decoder.offsets[None])[0, 0]
         found.append((f"{name}, decoded from activations of 0", f"{at_zero:.1f} Nm"))
         found.append((f"{name}, EMG 1.4 times as large", f"warned at {warning_s:.0f} s" if warning_s else "no warning"))
     for name, kind in (("walk", "gap"), ("walk", "NaN"), ("handle", "gap"), ("handle", "NaN")):

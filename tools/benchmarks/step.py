@@ -61,6 +61,8 @@ def ezmsg_loop(model: rtsyn.Model, rate_hz: float) -> Step:
         message = AxisArray(samples, dims=["time", "ch"], axes={"time": AxisArray.TimeAxis(rate_hz, times[0])})
         for stage in stages:
             message = stage(message)
+        if not len(message.data):  # the short last chunk of a looped stream
+            return None
         return optimize.nnls(weights, np.maximum(message.data[-1] - limb.rest, 0) / limb.scale)[0]
 
     return step

@@ -23,7 +23,7 @@ from rtsyn.model.engine.wiring import wire_feed
 from rtsyn.model.findings import Finding, finding
 from rtsyn.model.fitted import Fitted
 from rtsyn.stages.filters import FilterChain, SosFilter
-from rtsyn.stages.lags import bend
+from rtsyn.stages.lags import Bend
 from rtsyn.stages.timeline import GAP_S
 
 _SPACING_S, _EEG_SPACING_S = 0.05, 0.1  # closer lags of so slow a signal say the same
@@ -171,7 +171,7 @@ def _validated(session: Session, model: Fitted, name: str, data: LagData, shuffl
     bent, scored = scores.predictions.copy(), np.flatnonzero(np.isfinite(scores.predictions[:, 0]))
     for test in contiguous_folds(scored, groups[scored], _FOLDS):
         others = np.setdiff1d(scored, test)
-        bent[test] = bend(bent[test], _fit_curves(scores.predictions[others], data.targets[others]))
+        bent[test] = Bend(_fit_curves(scores.predictions[others], data.targets[others])).process(bent[test])
     return LagScores(bent, *correlations(data.targets[scored], bent[scored]), scores.chance_r)
 
 

@@ -274,4 +274,4 @@ def _synergy_findings(model: Model) -> Iterator[Finding]:
         )
     elif synergies.r2 < 0.7:
         text = f"The synergies explain only {synergies.r2:.0%} of the envelopes' variance."
-        yield finding("too-few-synergies", False, text, "Have the set-up changed to more.", "Raise synergies.count.")
+        yield finding("too-few-synergies", False, text, "Use more synergies.", "Raise synergies.count.")

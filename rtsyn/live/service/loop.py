@@ -29,6 +29,8 @@ from rtsyn.stages.interlock import Arming
 # One last sample could be lost on its way, and a device that keeps its last value would then never rest.
 LAST_REST_S = 0.3
 _UNWATCHED_TICK_S = 0.05
+# For the threads that carry ``command`` to the device, which need a core or the GIL, before the other outputs are made.
+_HEAD_START_S = 2e-4
 # A backlog that comes in bursts looks fresh between them, so a recovery is said only once it has lasted.
 _RECOVERED_AFTER_S = 0.25
 
@@ -280,8 +282,8 @@ class Loop:
                 self._change(key, State.STALE, self._clock())
                 return
             self._send(key, chunks, waited_s > watchdog.limit_s, now)
-            if turn == 0:
-                time.sleep(0)  # the threads that carry it to the device may be waiting for this core, or for the GIL
+            if turn == 0 and any(len(chunk.times) for chunk in chunks.values()):
+                time.sleep(_HEAD_START_S)
         self._slowest_step_s = max(self._slowest_step_s, self._clock() - now)
         for event in self._engine.take_events():
             self._publisher.send_event(Event(self._pace.to_local(event.time), event.text))

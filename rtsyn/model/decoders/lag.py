@@ -74,7 +74,7 @@ class LagDecoder(FittedDecoder):
     """A fitted regression on lags.
 
     ``weights`` is lags × channels × targets. ``stream`` is the motion stream that held the targets, if one did.
-    ``curves`` (targets × 2 × knots) bend each target's output, as ``stages.lags.bend`` does.
+    ``curves`` (targets × 2 × knots) bend each target's output, as ``stages.lags.Bend`` does.
 
     With the ``graph`` of the user's ``estimator``, that gives the output. The weights then only tell how much each
     input matters.

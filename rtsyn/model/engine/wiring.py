@@ -29,7 +29,8 @@ def wire_in_turns(
 ) -> tuple[list[Node], list[Node]]:
     """The nodes up to ``command``, and those that it need not wait for."""
     late = later_outputs(model, controller)
-    first, later = [*wire_limbs(model), *_wire_eeg(model)], list[Node]()
+    first, later = [*_wire_emg(model), *_wire_eeg(model)], list[Node]()
+    (later if "paretic" in late else first).extend(_wire_paretic(model))
     (later if late & _COMPARISONS else first).extend(_wire_comparisons(model))
     (first if model.checks_novelty or model.protocol.lock.tasks else later).extend(wire_patterns(model))
     first += wire_paretic_check(model)
@@ -54,7 +55,15 @@ def later_outputs(model: Fitted, controller: Controller | None) -> set[str]:
     late = model.decoders.keys() - needed
     if not needed & _COMPARISONS:
         late |= model.outputs.keys() & _COMPARISONS
+    if model.paretic and not controller and not _reads_paretic_limb(model):
+        late.add("paretic")
     return late
+
+
+def _reads_paretic_limb(model: Fitted) -> bool:
+    """Whether ``command`` does. A grip that holds learns from both limbs' electrodes that their source is dead."""
+    limbs = {model.protocol.limb, *map(model.protocol.limb_of, model.commanded & model.decoders.keys())}
+    return bool(limbs != {"healthy"} or model.commanded & {"paretic", *_COMPARISONS} or model.held_commands)
 
 
 def wire_signals(model: Fitted) -> list[Node]:

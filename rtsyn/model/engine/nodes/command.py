@@ -61,7 +61,7 @@ class TermSums:
         self.inputs = frozenset({clock.input}).union(*(source.inputs for source in sources))
 
         on_ticks = {clock.signal: clock.width} | {check.trust: 1 for check in checks if _ticks_with(check, clock)}
-        on_ticks |= {source.name: len(source.channels) - 1 for source in sources if _shares_ticks(source, clock)}
+        on_ticks |= {source.name: len(source.channels) - 1 for source in sources if _shares_ticks(model, source)}
         held = {source.name: len(source.channels) - 1 for source in sources if source.name not in on_ticks}
         ages_s = [0.0, *(0.1 + 1.0 / outputs[name].rate_hz for name in held)]
         for check in checks:
@@ -238,10 +238,15 @@ def _ticks_with(check: PatternCheck, clock: Feed) -> bool:
     return clock.signal == ("activations" if check.limb == "healthy" else "paretic")
 
 
-def _shares_ticks(output: Output, clock: Feed) -> bool:
+def _shares_ticks(model: Fitted, output: Output) -> bool:
+    """Whether the output has a sample at each tick of the command's clock, and no other."""
+    clock = model.command_clock().signal
     if output.content == "efforts":
-        return clock.signal in ("activations", "paretic")
-    return clock.signal == "activations" and output.name == "envelopes"
+        return clock in ("activations", "paretic")
+    signal = output.name
+    if output.kind == "lag" and model.protocol.limb_of(output.name) == "healthy":
+        signal = model.decoder_feed(output.name).signal
+    return clock == "activations" and signal in ("activations", "envelopes")
 
 
 def _addend(term: Term, channel: int, command: Command, output: Output, start: int) -> Addend:

@@ -8,7 +8,7 @@ from rtsyn.model.decoders.lag import LagDecoder, LagSettings
 from rtsyn.model.engine.chain import Context, Node, Signals
 from rtsyn.model.fitted import Fitted
 from rtsyn.model.inputs import Feed
-from rtsyn.stages.lags import LagFilter, LagRows, bend
+from rtsyn.stages.lags import Bend, LagFilter, LagRows
 from rtsyn.stages.onnx_graph import GraphError, RowGraph
 
 
@@ -24,7 +24,8 @@ class LagNode(Node):
     def __init__(self, name: str, feed: Feed, decoder: LagDecoder, exponent: float) -> None:
         self.inputs, self._name, self._signal = frozenset({feed.input}), name, feed.signal
         self._filter = LagFilter(decoder.weights, decoder.offsets, decoder.spacing)
-        self._exponent, self._curves = exponent, decoder.curves
+        self._exponent = exponent
+        self._bend = None if decoder.curves is None else Bend(decoder.curves)
 
     def reset(self) -> None:
         self._filter.reset()
@@ -34,7 +35,7 @@ class LagNode(Node):
         if self._exponent != 1:
             samples = samples**self._exponent
         decoded = self._filter.process(samples)
-        signals[self._name] = Chunk(decoded if self._curves is None else bend(decoded, self._curves), times)
+        signals[self._name] = Chunk(self._bend.process(decoded) if self._bend else decoded, times)
 
 
 class LagGraphNode(Node):
