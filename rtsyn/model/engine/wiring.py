@@ -62,8 +62,10 @@ def later_outputs(model: Fitted, controller: Controller | None) -> set[str]:
 
 def _reads_paretic_limb(model: Fitted) -> bool:
     """Whether ``command`` does. A grip that holds learns from both limbs' electrodes that their source is dead."""
+    if model.held_commands or model.paretic_patterns or model.commanded & {"paretic", *_COMPARISONS}:
+        return True
     limbs = {model.protocol.limb, *map(model.protocol.limb_of, model.commanded & model.decoders.keys())}
-    return bool(limbs != {"healthy"} or model.commanded & {"paretic", *_COMPARISONS} or model.held_commands)
+    return limbs != {"healthy"}
 
 
 def wire_signals(model: Fitted) -> list[Node]:
