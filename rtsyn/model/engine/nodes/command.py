@@ -244,8 +244,9 @@ def _shares_ticks(model: Fitted, output: Output) -> bool:
     if output.content == "efforts":
         return clock in ("activations", "paretic")
     signal = output.name
-    if output.kind == "lag" and model.protocol.limb_of(output.name) == "healthy":
-        signal = model.decoder_feed(output.name).signal
+    if output.name in model.decoders and model.protocol.limb_of(output.name) == "healthy":
+        feed = model.decoder_feed(output.name)
+        signal = feed.signal if output.content == "levels" and output.rate_hz == feed.rate_hz else ""
     return clock == "activations" and signal in ("activations", "envelopes")
 
 
