@@ -246,7 +246,7 @@ def _shares_ticks(model: Fitted, output: Output) -> bool:
     signal = output.name
     if output.name in model.decoders and model.protocol.limb_of(output.name) == "healthy":
         feed = model.decoder_feed(output.name)
-        signal = feed.signal if output.content == "levels" and output.rate_hz == feed.rate_hz else ""
+        signal = feed.signal if output.content != "decision" and output.rate_hz == feed.rate_hz else ""
     return clock == "activations" and signal in ("activations", "envelopes")
 
 
