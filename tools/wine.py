@@ -51,14 +51,26 @@ Path("typed").write_text(typed)
 # Without it, the first program with a window starts Wine's desktop, which then holds that program's pipes open.
 KEEP_DESKTOP = "import ctypes, time; print(ctypes.windll.user32.GetDesktopWindow(), flush=True); time.sleep(1e6)"
 
-WAIT_FOR_PARENT = """
-import subprocess, sys
-child = "import threading; from rtsyn.ui.window_process import stop_with_parent; stop = threading.Event(); "
-child += "stop_with_parent(stop); import scipy.linalg; print(stop.is_set(), flush=True); stop.wait()"
-process = subprocess.Popen([sys.executable, "-c", child], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-assert process.stdout.readline().strip() == b"False"
-process.stdin.close()
-sys.exit(process.wait(60))
+PEER = """
+import threading, time
+
+def wait(parent):
+    is_lost = threading.Event()
+    parent.listen(lambda message: None, is_lost.set)
+    time.sleep(0.5)
+    import scipy.linalg
+    parent.send(is_lost.is_set())
+    is_lost.wait()
+"""
+
+START_PEER = """
+import os, sys
+from rtsyn.session.peer import Peer
+os.environ["PYTHONPATH"] = os.getcwd()
+peer = Peer("waiting_peer:wait")
+assert peer.receive() is False
+peer.hang_up()
+sys.exit(peer.process.wait(60))
 """
 
 # As after a double click on the clinic's launcher, the program has no console, and nowhere to print.
@@ -233,8 +245,9 @@ def keys() -> str:
 
 
 def child() -> str:
-    run("python", "-c", WAIT_FOR_PARENT)
-    return "the monitor's process loads libraries while it waits for its parent, and ends with it"
+    Path("waiting_peer.py").write_text(PEER)
+    run("python", "-c", START_PEER)
+    return "a window's process loads libraries while it waits for its parent, and ends with it"
 
 
 def quoting() -> str:
