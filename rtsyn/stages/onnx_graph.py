@@ -51,7 +51,8 @@ def _open_session(graph: bytes) -> Any:
     except GraphError:
         raise
     except Exception as error:  # neither library has a base class for its errors
-        raise GraphError(f"cannot be opened: {error}") from error
+        hint = f"If a newer onnx made it, upgrade onnxruntime from {runtime.__version__}"
+        raise GraphError(f"cannot be opened. {hint}. It says: {error}") from error
 
 
 class RowGraph:
