@@ -140,7 +140,11 @@ class Operator:
     def _arm(self, latest_stop: object) -> None:
         self.pause(False, "markers")  # the program that sent them may be gone
         with self._lock:
-            if self._loop and latest_stop is self._latest_stop and self._loop.release(*UNTIL_ARMED):
+            if latest_stop is not self._latest_stop:
+                return
+            if self._loop is None:  # a window offers Arm while the service is still starting
+                self._early_stop = ""
+            elif self._loop.release(*UNTIL_ARMED):
                 self._loop.say(info("The operator has armed command. It moves once the user has relaxed."))
 
     def _turn_lock(self) -> None:

@@ -58,6 +58,16 @@ def test_a_program_that_closes_in_a_signal_handler_or_never_ends_with_lasting_re
     assert device.was_left_at_rest and len(rests) > 10 and rests[-1] - rests[0] > 0.25
 
 
+def test_an_arming_counts_while_the_service_starts_and_so_does_a_stop_after_it():
+    for is_stopped_again in (False, True):
+        service = Service(model(command=True), name=unique("own"), stream=unique("none"), stopped=True)
+        service.arm()
+        if is_stopped_again:
+            service.stop("Not yet.")
+        with service:
+            assert service.snapshot().command.arming.text == ("stopped" if is_stopped_again else "not armed")
+
+
 def test_a_stop_that_falls_into_an_arming_wins(monkeypatch):
     with Service(model(command=True), name=unique("own"), stream=unique("none"), stopped=True) as service:
         monkeypatch.setattr(service.operator, "pause", lambda *_: service.stop())  # the first thing that arm() does
