@@ -92,7 +92,11 @@ def test_a_cache_in_an_unknown_home_is_refused(mirror, monkeypatch):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_in_mid_transfer_leaves_nothing(number, mirror):
     mirror.fault, mirror.content = "stalls", lambda path: CONTENT
-    with Process("-m", "rtsyn", "demo", "--real", "--headless") as process:
+
+    def heed_ctrl_c():  # tests that a shell runs in the background hand on an ignored SIGINT
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with Process("-m", "rtsyn", "demo", "--real", "--headless", preexec_fn=heed_ctrl_c) as process:
         wait_for(lambda: mirror.asked, 120)
         assert not files_in(mirror.cache)  # nor would a kill
         process.send_signal(number)
